@@ -16,14 +16,9 @@ import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 
 from tests.browser import opened
+from tests.pages import shorten
 
 PICTURE = re.compile(r"!\[.*\]\((.+)\)")
-
-
-def shorten(names):
-    """Lower the settings that a tutorial's first cell has made."""
-    names["scoring"] |= {"weeks": 1, "episode_steps": 24, "workers": 0}
-    names |= {"stages": 1, "stage_steps": 1}
 
 
 def execute(code, names, filename):

@@ -1,5 +1,6 @@
 """The manual's pages, and the code blocks on them."""
 
+import ast
 import re
 import textwrap
 from pathlib import Path
@@ -48,3 +49,23 @@ def script(text):
         if block.language == "python" and block.runs:
             code += "\n" * (block.line - code.count("\n")) + block.code
     return code
+
+
+def _without_docstrings(code):
+    tree = ast.parse(code)
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(
+            node
+        ):
+            del node.body[0]
+    return ast.dump(tree)
+
+
+def same_code(one, other):
+    return _without_docstrings(one) == _without_docstrings(other)
+
+
+def shorten(names):
+    """Lower the settings that a tutorial's first cell has made."""
+    names["scoring"] |= {"weeks": 1, "episode_steps": 24, "workers": 0}
+    names |= {"stages": 1, "stage_steps": 1}

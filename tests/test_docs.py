@@ -1,6 +1,5 @@
 """The manual's Python blocks run, its links lead somewhere, and it keeps to its own rules."""
 
-import ast
 import json
 import os
 import re
@@ -14,8 +13,8 @@ import pytest
 from benchmarks.board.entry import CASES, ENTRIES
 from benchmarks.reports.formatting import dollars
 from tests.extras import skip_without_extras
-from tests.pages import FENCE, PAGES, ROOT, TUTORIALS, blocks, name, read, script
-from tests.release.episodes import FROZEN
+from tests.pages import FENCE, PAGES, ROOT, TUTORIALS, blocks, name, read, same_code, script
+from tests.release.releases import RELEASES
 from tests.release.running import python
 
 LINK = re.compile(r"\]\(<?([^)\s>]+)|(?:src|href)=\"([^\"]+)|^\[[^]]+\]: +(\S+)", re.M)
@@ -45,14 +44,15 @@ def prose(page):
 
 def runs_as_released(page):
     """Whether tests/release/ runs this very script, with the same examples."""
-    code, released = script(read(page)), FROZEN / "docs" / f"{page.name}.py"
-    examples = [FROZEN / file for file in re.findall(r"examples/\w+\.py", code)]
-    return (
-        released.exists()
-        and ast.dump(ast.parse(code)) == ast.dump(ast.parse(read(released)))
-        and all(
-            old.exists() and read(old) == read(ROOT / "examples" / old.name) for old in examples
-        )
+    code = script(read(page))
+
+    def is_frozen(name, code):
+        paths = [release.folder / name for release in RELEASES]
+        return any(path.exists() and same_code(code, read(path)) for path in paths)
+
+    examples = re.findall(r"examples[/.](\w+)", code)
+    return is_frozen(f"docs/{page.name}.py", code) and all(
+        is_frozen(file, read(ROOT / file)) for file in (f"examples/{stem}.py" for stem in examples)
     )
 
 

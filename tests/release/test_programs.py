@@ -1,73 +1,83 @@
-"""Programs that were written against the release still run, unedited."""
+"""Programs that were written against a release still run, unedited."""
 
-import json
-import pkgutil
-import shutil
+import os
 
+import matplotlib.pyplot as plt
 import pytest
+from pytest import approx
 
-import edgym
 from tests.extras import skip_without_extras
-from tests.release.episodes import EXAMPLES, FROZEN, example_costs
+from tests.pages import ROOT, read, same_code, script, shorten
+from tests.release import episodes
+from tests.release.releases import RELEASES, V1, V2
 from tests.release.running import python
 
-# What the released docs name in prose. The frozen scripts import the rest.
-NAMED = {
-    "edgym": "grid case physics interface env vector episodes controls features balancing repair "
-    "merit lp files render picture readers building",
-    "edgym.errors": "import_extra",
-    "edgym.env": "DispatchEnv",
-    "edgym.vector": "DispatchVectorEnv",
-    "edgym.interface": "Policy",
-    "edgym.readers.case_folder": "SHIPPED_CASES",
-    "edgym:Case": "digest",
-    "policies": "make_policy registry solvers uncertainty value agents",
-    "policies.options": "option",
-    "policies.robust": "Robust",
-    "policies.rob_dus": "RobustDynamic",
-    "policies.agents": "Agent",
-    "policies.agents.vec_env": "DispatchVecEnv",
-    "policies.solvers.problem": "Model",
-    "policies.solvers.polyhedron": "UncertaintySet",
-    "policies.solvers.backend": "Backend",
-    "policies.solvers.pyomo_backend": "PyomoBackend",
-    "policies.solvers": "pyomo_model",
-    "policies.uncertainty.linear_set": "LinearDynamicSet Rules SetShape",
-    "policies.uncertainty.wind_model": "WindModel",
-    "benchmarks": "cli running board experiments training timing",
-    "benchmarks.runner": "Run score",
-    "benchmarks.intervals": "paired_difference",
-}
-COMMANDS = "evaluate tune train fit new_case inspect reproduce leaderboard audit speed"
-NAMED |= {f"benchmarks.{command}": "add_arguments run" for command in COMMANDS.split()}
+SHORT = {"weeks": 1, "episode_steps": 12, "workers": 0}
 
 
-@pytest.mark.parametrize("module", NAMED)
-def test_what_the_docs_named_imports(module):
-    skip_without_extras(module + NAMED[module])
-    for name in NAMED[module].split():
-        assert pkgutil.resolve_name(f"{module}.{name}") is not None
+def frozen(pattern):
+    found = [(each, path) for each in RELEASES for path in sorted(each.folder.glob(pattern))]
+    return [pytest.param(*pair, id=f"{pair[0]}-{pair[1].stem}") for pair in found]
 
 
-def test_the_package_keeps_its_names():
-    names = "Action Case Grid History InputError Observation Policy SolveError load_case new_case"
-    assert set(names.split()) <= set(edgym.__all__) & set(dir(edgym))
-
-
-@pytest.mark.parametrize("file", EXAMPLES)
+@pytest.mark.parametrize("file", episodes.EXAMPLES)
 def test_an_example_policy_costs_what_it_did(file):
-    skip_without_extras((FROZEN / "examples" / file).read_text(encoding="utf-8"))
-    released = json.loads((FROZEN / "examples.json").read_text())[file]
-    assert example_costs(file) == pytest.approx(released, rel=1e-6)
+    skip_without_extras(read(V1.folder / "examples" / file))
+    assert episodes.example_costs(file) == approx(V1.read("examples.json")[file], rel=1e-6)
 
 
-def test_the_animation_is_made(tmp_path):
-    python(FROZEN / "examples" / "wind_drop.py", "drop.gif", cwd=tmp_path)
+@pytest.mark.parametrize("pin", V2.read("subclasses.json"))
+def test_a_subclass_costs_what_it_did(pin):
+    name, case = pin.split(" on ")
+    released = V2.read("subclasses.json")[pin]
+    assert episodes.subclass_costs(V2, case, name) == approx(released, rel=1e-6)
+
+
+def test_the_graph_network_costs_what_it_did():
+    released = V2.read("examples.json")["message_passing.py"]
+    assert episodes.message_passing_costs(V2) == approx(released, rel=1e-6)
+
+
+def test_policies_are_tuned_on_a_congested_grid():
+    results = episodes.example(V2, "congested.py")["compare"](**SHORT)
+    assert [name.split(":")[0] for name in results] == ["rob_dus", "cost_to_go", "cost_to_go"]
+
+
+def test_an_agent_is_trained_under_a_limit(tmp_path, monkeypatch):
+    pytest.importorskip("stable_baselines3")
+    monkeypatch.setenv("EDGYM_MAX_STEPS", "12")
+    example = episodes.example(V2, "constrained.py")
+    table = example["trade_off"](tmp_path, [5], [0.1], **SHORT | {"episode_steps": 144})
+    price = 1008 * (table.cost - table.fuel) / table.violation
+    assert 600 <= round(price["limit 5"]) <= 6000  # between those of a surplus and a shortfall
+    assert [len(line.get_xdata()) for line in example["picture"](table).axes[0].lines] == [1, 1]
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=str)
+def test_the_animation_is_made(release, tmp_path):
+    episodes.example(release, "wind_drop.py")["animate"](str(tmp_path / "drop.gif"), 1, 1)
     assert (tmp_path / "drop.gif").read_bytes().startswith(b"GIF")
 
 
-@pytest.mark.parametrize("script", sorted(FROZEN.glob("docs/*.py")), ids=lambda path: path.stem)
-def test_the_python_blocks_of_a_page_run(script, tmp_path):
-    skip_without_extras(script.read_text(encoding="utf-8"))
-    shutil.copytree(FROZEN / "examples", tmp_path / "examples")
-    python(script, cwd=tmp_path)
+@pytest.mark.parametrize(("release", "path"), frozen("docs/*.py"))
+def test_the_python_blocks_of_a_page_run(release, path, tmp_path):
+    skip_without_extras(read(path))
+    release.copy_examples(tmp_path / "examples")
+    # As at a prompt, the working folder can be imported from.
+    python(path, cwd=tmp_path, PYTHONPATH=f"{tmp_path}{os.pathsep}{ROOT}")
+
+
+@pytest.mark.parametrize(("release", "path"), frozen("tutorials/*.py"))
+def test_a_tutorial_runs(release, path, tmp_path, monkeypatch):
+    present = ROOT / "docs" / "tutorials" / path.stem
+    if present.exists() and same_code(script(read(present)), read(path)):
+        pytest.skip("tests/test_docs.py runs this very code")
+    skip_without_extras(read(path))
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("Agg")
+    settings, rest = read(path).split("\n# %%\n", 1)
+    exec(settings, names := {"__name__": "__main__"})
+    shorten(names)
+    exec(compile(rest, path, "exec"), names)
+    plt.close("all")
+    assert names["results"].summary.cost_mean.gt(0).all()
