@@ -21,7 +21,7 @@ nav:
       - docs/report.md
       - docs/learning.md
       - docs/tasks.md
-      - docs/day-ahead.md
+      - docs/storage.md
       - docs/own-case.md
       - docs/pyomo.md
       - docs/cluster.md

@@ -203,13 +203,16 @@ def renewable_forecasts(grid: Grid, series: Case | History) -> dict[str, Floats]
     return {key: forecast for key in keys if (forecast := getattr(series, key)) is not None}
 
 
-def is_day_ahead(grid: Grid, series: Case | History) -> bool:
+def has_storage_or_forecasts(grid: Grid, series: Case | History) -> bool:
     """Whether the case has batteries, solar plants, or more than six hours of load forecast.
 
-    A forecast of the wind counts too. Agents then see more, and optimisers look further ahead.
+    A forecast of the wind counts too. It chooses defaults, and changes no rule.
     """
     more = len(grid.solar) or len(grid.batteries) or grid.forecast_hours > FORECAST_HOURS
     return bool(more or renewable_forecasts(grid, series))
+
+
+is_day_ahead = has_storage_or_forecasts  # the released name
 
 
 def _counts(name: str, value: Any) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from edgym.arrays import Bools, Floats, Ints
-from edgym.case import STEPS_PER_DAY, WINDOW, Case, LoadSeries, is_day_ahead
+from edgym.case import STEPS_PER_DAY, WINDOW, Case, LoadSeries, has_storage_or_forecasts
 from edgym.envs.regions import weather_regions
 
 VARIANTS = 15
@@ -42,7 +42,11 @@ def calendar(case: Case, split: str) -> Ints:
 def _opens_the_case(case: Case, split: str) -> bool:
     """Whether it is a train split with only history before it, and only wind speeds to vary."""
     train = case.splits.get(split)
-    if split != "train" or not isinstance(train, range) or is_day_ahead(case.grid, case):
+    if (
+        split != "train"
+        or not isinstance(train, range)
+        or has_storage_or_forecasts(case.grid, case)
+    ):
         return False
     others = (steps for name, steps in case.splits.items() if name != split)
     return all(min(steps, default=train.stop) >= train.stop for steps in others)

@@ -9,16 +9,23 @@ from numpy.typing import ArrayLike, NDArray
 
 from edgym.arrays import Floats, Ints
 from edgym.assets.asset import State
-from edgym.case import STEPS_PER_DAY, WINDOW, Case, History, is_day_ahead, renewable_forecasts
+from edgym.case import (
+    STEPS_PER_DAY,
+    WINDOW,
+    Case,
+    History,
+    has_storage_or_forecasts,
+    renewable_forecasts,
+)
 from edgym.envs.balancing import grouped
-from edgym.envs.day_ahead_features import DayAheadFeatures, forecast_total
+from edgym.envs.forecast_features import ForecastFeatures, forecast_total
 from edgym.grid import Grid
 from edgym.interface import Observation
 
 Vector = NDArray[np.float32]
 
 # A change to any entry needs a new number here, and new environment ids.
-LAYOUT, DAY_AHEAD_LAYOUT = 1, 2
+LAYOUT, FORECAST_LAYOUT = 1, 2
 BOUND = 5.0
 _LOWEST, _HIGHEST = np.float32(-BOUND), np.float32(BOUND)
 _LAGS = np.array([1, 2, 3, 6])  # steps
@@ -32,7 +39,7 @@ _CHUNK = 1024
 
 def layout_of(grid: Grid, series: Case | History) -> int:
     """The layout of the observation and the action in this case's environment."""
-    return DAY_AHEAD_LAYOUT if is_day_ahead(grid, series) else LAYOUT
+    return FORECAST_LAYOUT if has_storage_or_forecasts(grid, series) else LAYOUT
 
 
 class Features:
@@ -40,13 +47,13 @@ class Features:
 
     Differences of power are in ramps (the MW by which all units together can rise in one step)
     and go through asinh, which is linear near zero and logarithmic far from it. Everything works
-    over an optional leading batch axis. Available solar power counts as negative demand. In the
-    day-ahead layout, `DayAheadFeatures` follow.
+    over an optional leading batch axis. Available solar power counts as negative demand. In
+    layout 2, `ForecastFeatures` follow.
     """
 
     def __init__(self, grid: Grid, actions: str = "groups", layout: int = LAYOUT) -> None:
         self.grid = grid
-        self._day_ahead = DayAheadFeatures(grid, actions) if layout == DAY_AHEAD_LAYOUT else None
+        self._forecasts = ForecastFeatures(grid, actions) if layout == FORECAST_LAYOUT else None
         units, farms = grouped(grid, actions), grid.farms
         span, (ramp_up, _) = units.pmax - units.pmin, units.usable_ramps
         self._ramp = float(ramp_up.sum() or span.sum() or 1.0)
@@ -77,7 +84,7 @@ class Features:
             *(f"farm_{kind}_{i + 1}" for kind in by_farm for i in range(len(farms))),
             *(f"group_{kind}_{i}" for kind in ("loading", "room") for i in groups),
             *("margin", "margin_up", "margin_down", "reach_1", "reach_3"),
-            *(self._day_ahead.names if self._day_ahead else ()),
+            *(self._forecasts.names if self._forecasts else ()),
         )
         self._first_of_state = self.names.index("group_loading_1")
 
@@ -132,8 +139,8 @@ class Features:
             2 * change[..., -1, :] / rated,
             5 * farm_volatility / rated,
         ]
-        if self._day_ahead:
-            parts.append(self._day_ahead.exogenous(observation))
+        if self._forecasts:
+            parts.append(self._forecasts.exogenous(observation))
         return np.concatenate(parts, axis=-1, dtype=np.float32)
 
     def exogenous_table(self, case: Case, steps: range) -> Vector:
@@ -178,9 +185,9 @@ class Features:
             group_room,
             np.arcsinh(totals).T,
         ]
-        if self._day_ahead:
+        if self._forecasts:
             parts[0], later = np.split(exogenous, [self._first_of_state], axis=-1)
-            parts += [later, *self._day_ahead.of_state(state)]
+            parts += [later, *self._forecasts.of_state(state)]
         vector = np.concatenate(parts, axis=-1, dtype=np.float32)
         return vector.clip(_LOWEST, _HIGHEST, out=vector)
 

@@ -6,7 +6,14 @@ from typing import Any
 import numpy as np
 
 from edgym.arrays import Bools, Floats
-from edgym.case import SPLITS, STEPS_PER_DAY, Case, Weeks, is_day_ahead, renewable_forecasts
+from edgym.case import (
+    SPLITS,
+    STEPS_PER_DAY,
+    Case,
+    Weeks,
+    has_storage_or_forecasts,
+    renewable_forecasts,
+)
 from edgym.errors import InputError
 from edgym.io.case.folder import case_folder, load_case
 from edgym.io.case.schema import OPTIONAL_KINDS
@@ -129,7 +136,7 @@ def case_summary(name: str | Path) -> dict[str, Any]:
         "load_mw": float(case.demand.total.mean()),
         "peak_load_mw": float(case.demand.total.max()),
         "wind_mw": float(case.available.sum(axis=1).mean()),
-        **(_day_ahead(case) if is_day_ahead(grid, case) else {}),
+        **(_storage_and_forecasts(case) if has_storage_or_forecasts(grid, case) else {}),
         "steps": len(case),
         "gap_steps": int((~case.usable).sum()),
         "splits": splits,
@@ -139,7 +146,7 @@ def case_summary(name: str | Path) -> dict[str, Any]:
     }
 
 
-def _day_ahead(case: Case) -> dict[str, Any]:
+def _storage_and_forecasts(case: Case) -> dict[str, Any]:
     grid, sun = case.grid, case.solar_available
     forecasts = renewable_forecasts(grid, case)
     return {

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from edgym import Action, Grid, History, InputError, Observation
 from edgym.envs.balancing import Balancer
 from edgym.envs.controls import agent_signature
-from edgym.envs.features import DAY_AHEAD_LAYOUT, LAYOUT, Features, Vector, layout_of
+from edgym.envs.features import FORECAST_LAYOUT, LAYOUT, Features, Vector, layout_of
 from edgym.interface import checked_array
 
 
@@ -28,8 +28,8 @@ class Agent:
     def __init__(
         self, function: Callable[[Vector], ArrayLike], actions: str = "groups", layout: int = LAYOUT
     ) -> None:
-        if layout not in (LAYOUT, DAY_AHEAD_LAYOUT):
-            raise InputError(f"layout must be {LAYOUT} or {DAY_AHEAD_LAYOUT}, not {layout!r}")
+        if layout not in (LAYOUT, FORECAST_LAYOUT):
+            raise InputError(f"layout must be {LAYOUT} or {FORECAST_LAYOUT}, not {layout!r}")
         self.function, self.actions, self._layout = function, actions, layout
 
     def reset(self, grid: Grid, history: History) -> None:
@@ -53,7 +53,7 @@ class TrainedAgent(Agent):
     def __init__(
         self, function: Callable[[Vector], ArrayLike], trained_for: Mapping[str, Any], name: str
     ) -> None:
-        super().__init__(function, trained_for["actions"], DAY_AHEAD_LAYOUT)
+        super().__init__(function, trained_for["actions"], FORECAST_LAYOUT)
         self.trained_for, self.name = trained_for, name
 
     def reset(self, grid: Grid, history: History) -> None:

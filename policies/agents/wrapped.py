@@ -8,7 +8,7 @@ import gymnasium
 import numpy as np
 
 from edgym import Grid, History, InputError
-from edgym.envs.features import DAY_AHEAD_LAYOUT
+from edgym.envs.features import FORECAST_LAYOUT
 from policies.agents.agent import Agent, TrainedAgent
 
 Env = gymnasium.Env[Any, Any]
@@ -48,7 +48,7 @@ class PredictorAgent(Agent):
     def __init__(self, predictor: Any, name: str, actions: str = "") -> None:
         trained_for = getattr(getattr(predictor, "observation_space", None), "edgym", None)
         super().__init__(
-            predictor, trained_for["actions"] if trained_for else actions, DAY_AHEAD_LAYOUT
+            predictor, trained_for["actions"] if trained_for else actions, FORECAST_LAYOUT
         )
         self._check = TrainedAgent(predictor, trained_for, name) if trained_for else None
 

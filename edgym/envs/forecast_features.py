@@ -6,6 +6,7 @@ from edgym.arrays import Floats
 from edgym.assets.asset import State
 from edgym.case import STEPS_PER_HOUR
 from edgym.envs.balancing import battery_groups
+from edgym.forecasts import extrapolated_to_present
 from edgym.grid import Grid
 from edgym.interface import Observation
 
@@ -19,7 +20,7 @@ def forecast_total(observation: Observation, forecast_key: str, available_key: s
     return observation[available_key].sum(axis=-1, keepdims=True)
 
 
-class DayAheadFeatures:
+class ForecastFeatures:
     """Power is a share of the units' capacity, and energy of the batteries' size.
 
     Without batteries, energy is in four hours of the units' capacity.
@@ -59,9 +60,7 @@ class DayAheadFeatures:
             now = observation[assets.available_key].sum(axis=-1)
             forecast = forecast_total(observation, assets.forecast_key, assets.available_key)
             net_load, ahead, forecasts[assets.key] = net_load - now, ahead - forecast, forecast
-            # No observation holds the forecast for its own step, so that is extrapolated.
-            expected = np.maximum(2 * forecast[..., 0] - forecast[..., :2][..., -1], 0.0)
-            errors.append(5 * (now - expected) / assets.capacity.sum())
+            errors.append(5 * (now - extrapolated_to_present(forecast)) / assets.capacity.sum())
         others = [*self._deficits(ahead), *self._deficits(ahead + forecasts["wind"]), *errors]
         if len(solar := self.grid.solar):
             others.append(
