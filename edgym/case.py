@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from edgym.arrays import Bools, Floats, Ints, ReadOnly, read_only
 from edgym.assets.asset import STEPS_PER_HOUR, Asset
+from edgym.conditions import Conditions
 from edgym.errors import InputError, unknown
 from edgym.grid import FORECAST_HOURS, Grid
 
@@ -183,8 +184,13 @@ class Case(ReadOnly):
 
     def with_ramp_scale(self, scale: float) -> "Case":
         """The same case with every thermal ramp limit multiplied by `scale`."""
-        grid = self.grid.with_ramp_scale(scale)
-        return self if grid is self.grid else replace(self, grid=grid)
+        return Conditions.checked(ramp_scale=scale).case(self)
+
+    @cached_property
+    def with_one_load(self) -> "Case":
+        """The same case with its loads summed, which is far quicker to observe on a large grid."""
+        demand, ahead = (LoadSeries.by_load(s.total[:, None]) for s in (self.demand, self.forecast))
+        return replace(self, demand=demand, forecast=ahead)
 
     @cached_property
     def digest(self) -> str:

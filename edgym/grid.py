@@ -3,9 +3,8 @@
 Power is in MW, ramps in MW per ten-minute step, prices in $/MWh and speeds in m/s.
 """
 
-import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +14,7 @@ from edgym.assets.asset import STEPS_PER_HOUR, Asset
 from edgym.assets.battery import Batteries
 from edgym.assets.renewable import Farms, Renewable, SolarPlants
 from edgym.assets.thermal import Units
-from edgym.errors import InputError
+from edgym.conditions import Conditions
 from edgym.power_flow import DCNetwork, PowerFlow, ShiftFactors, power_flow
 
 FORECAST_HOURS = 6
@@ -134,10 +133,4 @@ class Grid(ReadOnly):
 
     def with_ramp_scale(self, scale: float) -> "Grid":
         """The same grid with every thermal ramp limit multiplied by `scale`."""
-        if not (isinstance(scale, int | float | np.number) and 0 < scale < math.inf):
-            raise InputError(f"the ramp scale must be a number above 0, not {scale!r}")
-        if scale == 1:
-            return self
-        units = self.units
-        scaled = replace(units, ramp_up=units.ramp_up * scale, ramp_down=units.ramp_down * scale)
-        return replace(self, units=scaled)
+        return Conditions.checked(ramp_scale=scale).grid(self)

@@ -26,30 +26,27 @@ def augmented_case(case: Case, variants: int, seed: int, split: str = "train") -
     In a variant, each weather region's wind is moved in time and scaled a little, and farms that
     are alike swap their time series. Nothing of another split is read.
     """
-    vary = _rotated if _opens_the_case(case, split) else _recombined
+    vary = _rotated if _is_rotated(case, split) else _recombined
     return vary(case, split, variants, np.random.default_rng(seed))
 
 
 def calendar(case: Case, split: str) -> Ints:
     """For each step of one variant, the step of `case` that it stands for; -1 outside the split."""
-    if _opens_the_case(case, split):
+    if _is_rotated(case, split):
         steps = case.split_steps(split)
         rows = np.arange((steps[-1] + 1) // STEPS_PER_DAY * STEPS_PER_DAY)
         return np.where(rows >= steps[0], rows, -1)
     return np.concatenate([np.where((a <= r) & (r < b), r, -1) for a, b, r in _runs(case, split)])
 
 
-def _opens_the_case(case: Case, split: str) -> bool:
+def _is_rotated(case: Case, split: str) -> bool:
     """Whether it is a train split with only history before it, and only wind speeds to vary."""
     train = case.splits.get(split)
-    if (
-        split != "train"
-        or not isinstance(train, range)
-        or has_storage_or_forecasts(case.grid, case)
-    ):
+    if split != "train" or not isinstance(train, range):
         return False
     others = (steps for name, steps in case.splits.items() if name != split)
-    return all(min(steps, default=train.stop) >= train.stop for steps in others)
+    comes_first = all(min(steps, default=train.stop) >= train.stop for steps in others)
+    return comes_first and not has_storage_or_forecasts(case.grid, case)
 
 
 def _rotated(case: Case, split: str, variants: int, random: np.random.Generator) -> Case:

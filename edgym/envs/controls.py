@@ -1,9 +1,9 @@
 """The two views of the simulator. Each holds constants only, and serves one or a batch."""
 
+import copy
 import hashlib
-from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from gymnasium import spaces
@@ -11,7 +11,8 @@ from gymnasium import spaces
 from edgym import physics
 from edgym.arrays import Floats, Ints
 from edgym.assets.asset import Range, State
-from edgym.case import WINDOW, Case, LoadSeries, renewable_forecasts
+from edgym.case import WINDOW, Case, renewable_forecasts
+from edgym.conditions import Conditions
 from edgym.envs.balancing import Balancer, battery_groups, grouped
 from edgym.envs.features import BOUND, LAYOUT, Features, Vector, layout_of
 from edgym.envs.merit import floor_cost
@@ -50,18 +51,34 @@ def starting_info(grid: Grid, state: State) -> dict[str, Any]:
 
 
 class Control:
-    """What a case holds at a step, or at each of a batch of steps."""
+    """What a case holds at a step, or at each of a batch of steps, under the `conditions`."""
+
+    conditions: Conditions | None = None  # None for those of the case, which is quicker
 
     def __init__(self, case: Case) -> None:
         self.case, self.grid = case, case.grid
 
+    def under(self, scales: Floats) -> Self:
+        """The control under the `Conditions` of these factors, (..., 3). It shares all else."""
+        if (scales == 1).all():
+            return self
+        other, conditions = copy.copy(self), Conditions(*scales.T)
+        other.conditions, other.grid = conditions, conditions.grid(self.grid)
+        vars(other.grid)["power_flow"] = self.grid.power_flow  # costly, and no ramp changes it
+        return other
+
     def demand_at(self, step: int | Ints) -> Floats:
         """(..., loads), MW."""
-        return self.case.demand[step]
+        demand = self.case.demand[step]
+        return self.conditions.load(demand) if self.conditions else demand
 
     def available_at(self, step: int | Ints) -> dict[str, Floats]:
         """As `Case.available_at`."""
-        return self.case.available_at(step)
+        values = self.case.available_at(step)
+        if self.conditions:
+            speed = self.conditions.speed(self.case.speed[step])
+            values["available"] = self.grid.farms.available(speed)
+        return values
 
     def starting_state(self, step: int | Ints) -> dict[str, Floats]:
         """The state of an episode that begins at this step."""
@@ -69,7 +86,8 @@ class Control:
 
     def direct_observation(self, step: int | Ints, state: State) -> dict[str, Floats]:
         """The observation of direct control."""
-        return observe(self.case, step, state)
+        seen = observe(self.case, step, state)
+        return self.conditions.observation(self.grid.farms, seen) if self.conditions else seen
 
 
 class Direct(Control):
@@ -77,6 +95,7 @@ class Direct(Control):
 
     names: tuple[str, ...] = ()
     reward_scale = 1.0
+    observe = Control.direct_observation
 
     def action_space(self) -> spaces.Dict:
         """Set-points in MW, by kind of asset."""
@@ -107,10 +126,6 @@ class Direct(Control):
         boxes: dict[str, Any] = {key: _box(*ends) for key, ends in bounds.items()}
         return spaces.Dict(**boxes)
 
-    def observe(self, step: int | Ints, state: State) -> dict[str, Floats]:
-        """The observation at this step of the case."""
-        return self.direct_observation(step, state)
-
     def step(self, step: int | Ints, state: State, action: Any) -> Outcome:
         """Clip the set-points to their limits, and price them."""
         grid = self.grid
@@ -135,6 +150,14 @@ class Balanced(Control):
         self.names = self._features.names
         steps = case.split_steps(split)
         self._steps = range(steps[0], steps[-1] + 2)
+
+    def under(self, scales: Floats) -> Self:
+        """It computes in each step what this control looks up in its tables."""
+        if (other := super().under(scales)) is not self:
+            other.reward_scale = self.reward_scale
+            other._features = self._features.with_ramps(other.grid)
+            other._balancer = Balancer(other.grid, self._signature["actions"])
+        return other
 
     def action_space(self) -> spaces.Box:
         """A number from -1 to 1 for each group."""
@@ -162,18 +185,17 @@ class Balanced(Control):
         floors = _floor_costs(self._measured, train[self._measured.usable[train]])
         return float(10 * np.abs(floors).mean()) if floors.any() else 1.0
 
-    @cached_property
-    def case_with_one_load(self) -> Case:
-        """The case with its loads summed, which is all that the observation needs of them."""
-        case = self.case
-        demand, ahead = (LoadSeries.by_load(s.total[:, None]) for s in (case.demand, case.forecast))
-        return replace(case, demand=demand, forecast=ahead)
-
     def _floor(self, step: int | Ints, state: State) -> Floats:
-        return self._floors[step - self._steps.start]
+        if not self.conditions:
+            return self._floors[step - self._steps.start]
+        available = np.concatenate([state[a.available_key] for a in self.grid.renewables], axis=-1)
+        return floor_cost(self.grid, self.conditions.load(self.case.demand.total[step]), available)
 
     def observe(self, step: int | Ints, state: State) -> Vector:
         """The observation at this step of the case."""
+        if self.conditions:
+            seen = observe(self.case.with_one_load, step, state)
+            return self._features(self.conditions.observation(self.grid.farms, seen))
         exogenous = self._exogenous.take(step - self._steps.start, axis=0)
         return self._features.vector(exogenous, state, self.case.demand.total[step])
 

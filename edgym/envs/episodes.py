@@ -1,6 +1,5 @@
 """Where episodes start and what `reset` may ask of them, in the single and vector environment."""
 
-import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -14,12 +13,12 @@ from gymnasium.envs.registration import EnvSpec
 
 from edgym.arrays import Ints
 from edgym.case import STEP, Case
+from edgym.conditions import Conditions
 from edgym.envs.augment import VARIANTS, augmented_case, calendar
 from edgym.errors import InputError, unknown
 from edgym.io.case.folder import load_case
 
-SCALES = ("ramp_scale", "wind_scale", "load_scale")
-OPTIONS = ("episode", "start", "episode_steps", *SCALES)
+OPTIONS = ("episode", "start", "episode_steps", *Conditions._fields)
 
 
 class Request(NamedTuple):
@@ -27,7 +26,7 @@ class Request(NamedTuple):
 
     starts: Ints  # the steps of the case at which it may begin
     steps: int
-    scales: tuple[float, ...] = (1.0, 1.0, 1.0)  # of the environment's case, as in SCALES
+    conditions: Conditions = Conditions()  # as factors of the environment's case
 
     def first_step(self, random: np.random.Generator) -> int:
         """One of `starts`. Where there is no choice, NumPy draws no random number."""
@@ -64,7 +63,9 @@ class Episodes:
         if not given:
             return self.default
         steps = whole_number("episode_steps", given.get("episode_steps", self.steps))
-        scales = tuple(self._scale(name, given.get(name)) for name in SCALES)
+        conditions = Conditions.checked(**{k: given[k] for k in Conditions._fields if k in given})
+        if "ramp_scale" in given:  # in place of the argument, by which the case is scaled already
+            conditions = conditions._replace(ramp_scale=conditions.ramp_scale / self._ramp_scale)
         if "episode" in given and "start" in given:
             raise InputError("the options episode and start both say where to begin: give one")
         if "start" in given:
@@ -78,7 +79,7 @@ class Episodes:
                 f"episode_steps must be at most {self._room.max()}, the longest stretch of "
                 f"{self._place} without a long gap, not {steps}"
             )
-        return Request(starts, steps, scales)
+        return Request(starts, steps, conditions)
 
     @cached_property
     def _room(self) -> Ints:
@@ -131,17 +132,6 @@ class Episodes:
                 f"start must be a time on a ten-minute mark, like '2014-03-05 06:10', not {start!r}"
             )
         return int(step)
-
-    def _scale(self, name: str, value: Any) -> float:
-        if value is None:
-            return 1.0
-        may_be_zero = name == "wind_scale"
-        is_number = isinstance(value, Real) and not isinstance(value, bool)
-        if not is_number or not 0 <= value < math.inf or not (value or may_be_zero):
-            least = "of at least 0" if may_be_zero else "above 0"
-            raise InputError(f"{name} must be a number {least}, not {value!r}")
-        # The option takes the place of the argument, by which the case is scaled already.
-        return float(value) / (self._ramp_scale if name == "ramp_scale" else 1)
 
 
 class ShowsEpisodeLength:

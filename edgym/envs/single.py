@@ -13,7 +13,6 @@ from edgym.case import STEPS_PER_WEEK, Case
 from edgym.envs.controls import make_control, starting_info
 from edgym.envs.episodes import OPTIONS, Episodes, ShowsEpisodeLength, checked_options
 from edgym.envs.render import FRAMES_PER_SECOND, RENDER_MODES, Display
-from edgym.envs.scaled import scaled
 from edgym.errors import unknown
 
 
@@ -148,7 +147,7 @@ class DispatchEnv(ShowsEpisodeLength, gymnasium.Env[Any, Any]):
         self.case, self.grid = self._episodes.case, self._episodes.case.grid
         self.episode_steps, self.episode_count = self._episodes.steps, len(self._episodes)
         self._plain = make_control(self.case, split, control, actions, self._episodes.measured)
-        self._control = self._plain  # or that under the episode's scales
+        self._control = self._plain  # or that under the episode's conditions
         self.action_space = self._control.action_space()
         self.observation_space = self._control.observation_space()
         self.observation_names = self._control.names
@@ -167,7 +166,7 @@ class DispatchEnv(ShowsEpisodeLength, gymnasium.Env[Any, Any]):
         """Begin a random episode of the split, or the one that `options` ask for."""
         request = self._episodes.request(checked_options(options, OPTIONS))
         super().reset(seed=seed)
-        self._control = scaled(self._plain, np.array(request.scales))
+        self._control = self._plain.under(np.array(request.conditions))
         self.grid, self._step = self._control.grid, request.first_step(self.np_random)
         self._end = self._step + request.steps
         self._state = self._control.starting_state(self._step)

@@ -13,17 +13,16 @@ from gymnasium.vector.utils import batch_space
 
 from edgym.arrays import Bools, Floats
 from edgym.case import STEPS_PER_WEEK, Case
+from edgym.conditions import Conditions
 from edgym.envs.controls import make_control, starting_info
 from edgym.envs.episodes import (
     OPTIONS,
-    SCALES,
     Episodes,
     Request,
     ShowsEpisodeLength,
     checked_options,
     whole_number,
 )
-from edgym.envs.scaled import scaled
 from edgym.errors import InputError, unknown
 
 
@@ -74,7 +73,7 @@ class DispatchVectorEnv(ShowsEpisodeLength, VectorEnv[Any, Any, Any]):
         self.case, self.grid = self._episodes.case, self._episodes.case.grid
         self.episode_steps, self.episode_count = self._episodes.steps, len(self._episodes)
         self._plain = make_control(self.case, split, control, actions, self._episodes.measured)
-        self._control, self._scales = self._plain, np.ones((count, len(SCALES)))
+        self._control, self._scales = self._plain, np.array([Conditions()] * count)
         self.observation_names = self._control.names
         self.single_action_space = self._control.action_space()
         self.single_observation_space = self._control.observation_space()
@@ -179,7 +178,7 @@ class DispatchVectorEnv(ShowsEpisodeLength, VectorEnv[Any, Any, Any]):
         self._step[chosen] = [own.first_step(randoms[index]) for index, own in requests.items()]
         self._end[chosen] = self._step[chosen] + [own.steps for own in requests.values()]
         scales = self._scales.copy()
-        scales[chosen] = np.reshape([own.scales for own in requests.values()], (-1, len(SCALES)))
+        scales[chosen] = [own.conditions for own in requests.values()] or 1.0
         self._set_scales(scales)
         rows = chosen if self._control is self._plain else slice(None)  # scales are for all rows
         for key, values in self._control.starting_state(self._step[rows]).items():
@@ -187,7 +186,7 @@ class DispatchVectorEnv(ShowsEpisodeLength, VectorEnv[Any, Any, Any]):
 
     def _set_scales(self, scales: Floats) -> None:
         if not np.array_equal(scales, self._scales):
-            self._control, self._scales = scaled(self._plain, scales), scales
+            self._control, self._scales = self._plain.under(scales), scales
 
     def _for_each(self, name: str, value: Any) -> list[Any]:
         if isinstance(value, np.ndarray) and value.dtype.kind == "M":

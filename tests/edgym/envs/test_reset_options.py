@@ -2,6 +2,7 @@ import copy
 import pickle
 from dataclasses import replace
 from datetime import datetime, timedelta, timezone
+from itertools import product
 
 import gymnasium
 import numpy as np
@@ -9,8 +10,11 @@ import pandas as pd
 import pytest
 from gymnasium.vector import AutoresetMode
 
+from benchmarks import evaluate_policy, tune_policy
+from benchmarks.cli import main
 from edgym import InputError
 from edgym.case import LoadSeries
+from edgym.conditions import LARGEST_SCALE, SMALLEST_SCALE, Conditions
 from edgym.envs.single import DispatchEnv
 from edgym.envs.vector import DispatchVectorEnv
 from tests.edgym.envs.test_vector import assert_same
@@ -63,6 +67,44 @@ def test_scales_give_the_episode_of_a_scaled_case(scales, name, control):
         assert reward * ours.reward_scale == pytest.approx(other * theirs.reward_scale)
     assert ours.render() == theirs.render()
     assert_same(ours.direct_observation(), theirs.direct_observation())
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_conditions_scale_a_whole_case_alike(name):
+    ours, theirs = (
+        Conditions(2, 1.1, 0.9).case(CASES[name]),
+        scaled_by_hand(CASES[name], 2, 1.1, 0.9),
+    )
+    assert_same(*(DispatchEnv(case, control="direct").reset(seed=0) for case in (ours, theirs)))
+    np.testing.assert_array_equal(ours.grid.units.ramp_down, [8, 20])
+    assert Conditions().case(CASES[name]) is CASES[name]
+
+
+@pytest.mark.parametrize("control", ["balanced", "direct"])
+@pytest.mark.parametrize("argument", [SMALLEST_SCALE, LARGEST_SCALE])
+def test_everything_is_finite_at_the_limits_of_the_scales(argument, control):
+    corners = np.array(list(product([SMALLEST_SCALE, LARGEST_SCALE], repeat=3)))
+    envs = DispatchVectorEnv(8, CASES["day-ahead"], control=control, ramp_scale=argument)
+    options = dict(zip(Conditions._fields, corners.T, strict=True))
+    for seen, reward, *_ in run(envs, actions_for(envs, 3), seed=0, options=options)[1:]:
+        assert np.isfinite(gymnasium.spaces.flatten(envs.observation_space, seen)).all()
+        assert np.isfinite(reward).all()
+
+
+@pytest.mark.parametrize("scale", ["1e-320", "1e308"])
+def test_a_scale_beyond_the_limits_is_refused_everywhere(scale, capsys):
+    given = {"case": CASE, "ramp_scale": float(scale)}
+    for call in (
+        lambda: gymnasium.make("edgym/Dispatch-v0", **given),
+        lambda: gymnasium.make_vec("edgym/Dispatch-v0", 2, **given),
+        lambda: evaluate_policy("myopic", workers=0, **given),
+        lambda: tune_policy("la_ed", workers=0, **given),
+    ):
+        with pytest.raises(InputError, match="ramp_scale must be a number above 0, from"):
+            call()
+    for command in ("evaluate", "tune"):
+        assert main([command, "--policy", "la_ed", "--ramp-scale", scale]) == 2
+        assert "from 1e-09 to 1e+09" in capsys.readouterr().err
 
 
 def test_options_hold_for_one_episode():
@@ -122,8 +164,13 @@ def test_episodes_of_any_length_stay_in_their_weeks_and_out_of_gaps():
         ({"episode": 168}, "episode must be"),
         ({"episode_steps": 1009}, "episode_steps must be at most 1008"),
         ({"episode_steps": 2.5}, "episode_steps must be a whole number"),
-        ({"ramp_scale": 0}, "ramp_scale must be a number above 0"),
-        ({"wind_scale": -1}, "wind_scale must be a number of at least 0"),
+        ({"ramp_scale": 0}, "ramp_scale must be a number above 0, from 1e-09 to 1e.09, not 0"),
+        ({"ramp_scale": 1e-320}, "ramp_scale must be a number above 0, from"),
+        ({"ramp_scale": 10**400}, "ramp_scale must be a number above 0, from"),
+        ({"wind_scale": 1e308}, "wind_scale must be a number of at least 0, from 0 to 1e.09"),
+        ({"load_scale": 1e308}, "load_scale must be a number above 0, from"),
+        ({"load_scale": 1e-320}, "load_scale must be a number above 0, from"),
+        ({"wind_scale": -1}, "wind_scale must be a number of at least 0, from 0"),
         ({"wind_scale": np.inf}, "wind_scale must be"),
         ({"load_scale": np.nan}, "load_scale must be"),
         ({"load_scale": "1.1"}, "load_scale must be"),
