@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, SupportsIndex
 
 import numpy as np
 from numpy.typing import NDArray
@@ -132,6 +132,10 @@ class Case(ReadOnly):
     def __len__(self) -> int:
         return len(self.speed)
 
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        # A large case that was derived from a small one may name the call that makes it again.
+        return vars(self).get("_made_by") or super().__reduce_ex__(protocol)
+
     @cached_property
     def available(self) -> Floats:
         """(steps, farms), MW."""
@@ -233,7 +237,7 @@ def _numbers(value: Any) -> list[NDArray[Any]]:
         parts = [(item.name, getattr(value, item.name)) for item in fields(value)]
         return [array for name, part in parts if _counts(name, part) for array in _numbers(part)]
     if isinstance(value, dict):
-        return [array for name in SPLITS for array in _numbers(value[name])]
+        return [array for name in SPLITS if name in value for array in _numbers(value[name])]
     if isinstance(value, range):
         return [np.array([value.start, value.stop])]
     if isinstance(value, np.datetime64):

@@ -24,10 +24,13 @@ def augmented_case(case: Case, variants: int, seed: int, split: str = "train") -
     """A case that is all this one split: the measured one, followed by variants of it.
 
     In a variant, each weather region's wind is moved in time and scaled a little, and farms that
-    are alike swap their time series. Nothing of another split is read.
+    are alike swap their time series. Nothing of another split is read. Its pickle holds
+    only these arguments.
     """
     vary = _rotated if _is_rotated(case, split) else _recombined
-    return vary(case, split, variants, np.random.default_rng(seed))
+    varied = vary(case, split, variants, np.random.default_rng(seed))
+    vars(varied)["_made_by"] = augmented_case, (case, variants, seed, split)
+    return varied
 
 
 def calendar(case: Case, split: str) -> Ints:

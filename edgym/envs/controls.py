@@ -2,7 +2,7 @@
 
 import copy
 import hashlib
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -16,6 +16,7 @@ from edgym.conditions import Conditions
 from edgym.envs.balancing import Balancer, battery_groups, grouped
 from edgym.envs.features import BOUND, LAYOUT, Features, Vector, layout_of
 from edgym.envs.merit import floor_cost
+from edgym.envs.step_table import StepTable
 from edgym.errors import InputError, unknown
 from edgym.grid import Grid
 from edgym.interface import checked_array, observe, read_action
@@ -149,7 +150,9 @@ class Balanced(Control):
         self._balancer = Balancer(case.grid, actions)
         self.names = self._features.names
         steps = case.split_steps(split)
-        self._steps = range(steps[0], steps[-1] + 2)
+        seen = range(steps[0], steps[-1] + 2)
+        self._exogenous = StepTable(seen, partial(self._features.exogenous_table, case))
+        self._floors = StepTable(seen, partial(_floor_costs, case))
 
     def under(self, scales: Floats) -> Self:
         """It computes in each step what this control looks up in its tables."""
@@ -171,14 +174,6 @@ class Balanced(Control):
         return space
 
     @cached_property
-    def _exogenous(self) -> Vector:
-        return self._features.exogenous_table(self.case, self._steps)
-
-    @cached_property
-    def _floors(self) -> Floats:
-        return _floor_costs(self.case, np.array(self._steps))
-
-    @cached_property
     def reward_scale(self) -> float:
         """The dollars that one unit of reward stands for."""
         train = self._measured.split_steps("train")
@@ -187,7 +182,7 @@ class Balanced(Control):
 
     def _floor(self, step: int | Ints, state: State) -> Floats:
         if not self.conditions:
-            return self._floors[step - self._steps.start]
+            return self._floors.at(step)
         available = np.concatenate([state[a.available_key] for a in self.grid.renewables], axis=-1)
         return floor_cost(self.grid, self.conditions.load(self.case.demand.total[step]), available)
 
@@ -196,8 +191,7 @@ class Balanced(Control):
         if self.conditions:
             seen = observe(self.case.with_one_load, step, state)
             return self._features(self.conditions.observation(self.grid.farms, seen))
-        exogenous = self._exogenous.take(step - self._steps.start, axis=0)
-        return self._features.vector(exogenous, state, self.case.demand.total[step])
+        return self._features.vector(self._exogenous.at(step), state, self.case.demand.total[step])
 
     def step(self, step: int | Ints, state: State, action: Any) -> Outcome:
         """Turn the action into set-points that meet demand, and price them."""
@@ -209,7 +203,8 @@ class Balanced(Control):
         return Outcome(asked, applied, physics.next_state(grid, state, applied), cost, reward)
 
 
-def _floor_costs(case: Case, steps: Ints) -> Floats:
+def _floor_costs(case: Case, at: range | Ints) -> Floats:
+    steps = np.asarray(at)
     available = np.hstack(list(case.available_at(steps).values()))
     return floor_cost(case.grid, case.demand.total[steps], available)
 

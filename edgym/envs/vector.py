@@ -70,6 +70,8 @@ class DispatchVectorEnv(ShowsEpisodeLength, VectorEnv[Any, Any, Any]):
         steps = min(given, default=STEPS_PER_WEEK)
         self._episodes = Episodes(case, split, ramp_scale, steps, augment)
         self._reset_info = reset_info
+        self._made_with = {"num_envs": count, "split": split, "augment": augment}
+        self._made_with |= {"control": control, "actions": actions, "ramp_scale": ramp_scale}
         self.case, self.grid = self._episodes.case, self._episodes.case.grid
         self.episode_steps, self.episode_count = self._episodes.steps, len(self._episodes)
         self._plain = make_control(self.case, split, control, actions, self._episodes.measured)
@@ -137,13 +139,32 @@ class DispatchVectorEnv(ShowsEpisodeLength, VectorEnv[Any, Any, Any]):
 
     def snapshot(self) -> Any:
         """Where every sub-environment stands, for `restore`. Unlike a pickle, it holds no case."""
-        return deepcopy((self._step, self._end, self._state, self._randoms, self._scales))
+        state = self._step, self._end, self._state, self._randoms, self._scales
+        return deepcopy((*state, self._arguments()))
 
     def restore(self, snapshot: Any) -> None:
-        """Go back to a `snapshot` of an environment with the same arguments."""
-        self._step, self._end, state, self._randoms, *scales = deepcopy(snapshot)
-        self._set_scales(scales[0] if scales else np.ones_like(self._scales))  # none in older ones
+        """Go back to a `snapshot` of an environment with the same arguments; refuse any other."""
+        if not (isinstance(snapshot, tuple) and 4 <= len(snapshot) <= 6):
+            raise InputError(f"restore takes what snapshot() returned, not {snapshot!r:.60}")
+        step, end, state, randoms, *more = deepcopy(snapshot)
+        # Stored snapshots may lack the scales, the arguments, and the state's available power.
+        scales = more[0] if more else np.ones_like(self._scales)
+        own, stated = self._arguments(), more[1] if more[1:] else {"num_envs": len(step)}
+        for name in (name for name in stated if stated[name] != own[name]):
+            raise InputError(
+                f"the snapshot's {name} is {stated[name]} and this environment's {own[name]}: "
+                "restore it in one that was made with the same arguments"
+            )
+        shapes = {key: values.shape for key, values in self._state.items()}
+        if any(values.shape != shapes.get(key) for key, values in state.items()):
+            raise InputError(f"the snapshot is of another case than {self.case.name}")
+        self._step, self._end, self._randoms = step, end, randoms
+        self._set_scales(scales)
         self._state = state | self._control.available_at(self._step)
+
+    def _arguments(self) -> dict[str, Any]:
+        """Those that give a snapshot its meaning."""
+        return self._made_with | {"case's digest": self._episodes.measured.digest[:16]}
 
     def _final(self, ended: Bools, info: dict[str, Any]) -> dict[str, Any]:
         """The last observation and info of the episodes that have ended."""

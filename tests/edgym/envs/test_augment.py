@@ -1,3 +1,4 @@
+import pickle
 from dataclasses import replace
 
 import gymnasium
@@ -8,6 +9,7 @@ from benchmarks.training.recipes import recipe_for
 from edgym import InputError, load_case
 from edgym.case import LoadSeries, Weeks
 from edgym.envs.augment import augmented_case
+from edgym.envs.features import Features
 from edgym.envs.single import DispatchEnv
 from tests.tiny import day_ahead_case, tiny_case, triangle
 
@@ -141,3 +143,31 @@ def test_the_environment_has_the_weather_of_train_and_a_start_keeps_its_time(cas
         env.reset(options={"start": "2020-01-16"})
     with pytest.raises(InputError, match="augment must be True or False"):
         DispatchEnv(case, augment="yes")
+
+
+@pytest.mark.parametrize("case", [tiny_case(), day_ahead_case()])
+def test_a_pickle_rebuilds_the_variants_from_their_seed(case):
+    plain, env = (
+        gymnasium.make("edgym/Dispatch-v0", case=case, augment=each) for each in (False, True)
+    )
+    for each in (plain, env):
+        each.reset(seed=0, options={"wind_scale": 1.1})
+        each.reset(seed=1)
+    assert len(pickle.dumps(env)) < 1.5 * len(pickle.dumps(plain))
+    twin, action = pickle.loads(pickle.dumps(env)), env.action_space.sample()
+    np.testing.assert_equal(*((each.step(action), each.reset()) for each in (env, twin)))
+    assert twin.unwrapped.case.digest == env.unwrapped.case.digest != case.digest
+    assert augmented_case(case, 15, seed=1).digest != env.unwrapped.case.digest
+
+
+def test_an_episode_prepares_only_the_steps_around_it(monkeypatch):
+    whole = gymnasium.make_vec("edgym/Dispatch-v0", 9, case=tiny_case(), augment=True)
+    action, asked = whole.action_space.sample(), []
+    expected = whole.reset(seed=0)[0], whole.step(action)[1]
+    table = Features.exogenous_table
+    monkeypatch.setattr("edgym.envs.step_table._BLOCK", 1024)
+    monkeypatch.setattr(Features, "exogenous_table", lambda *a: asked.append(a[2]) or table(*a))
+    gymnasium.make("edgym/Dispatch-v0", case=tiny_case(), augment=True).reset(seed=0)
+    assert [len(steps) for steps in asked] == [1024]
+    envs = gymnasium.make_vec("edgym/Dispatch-v0", 9, case=tiny_case(), augment=True)
+    np.testing.assert_equal((envs.reset(seed=0)[0], envs.step(action)[1]), expected)

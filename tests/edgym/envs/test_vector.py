@@ -9,6 +9,7 @@ from gymnasium.vector import AutoresetMode
 from edgym import InputError
 from edgym.envs.vector import DispatchVectorEnv
 from tests.odd_grids import odd_case
+from tests.tiny import tiny_case
 
 CASE = odd_case("congested")
 
@@ -111,3 +112,41 @@ def test_mistakes():
     envs.step(np.zeros((2, 2)))
     with pytest.raises(ResetNeeded):
         envs.step(np.zeros((2, 2)))
+
+
+@pytest.mark.parametrize(
+    ("other", "message"),
+    [
+        ({"num_envs": 2}, "num_envs is 2 and this environment's 3"),
+        ({"case": tiny_case()}, "case's digest"),
+        ({"control": "direct"}, "control is direct"),
+        ({"actions": "units"}, "actions is units"),
+        ({"split": "test"}, "split is test"),
+        ({"augment": True}, "augment is True"),
+        ({"ramp_scale": 2}, "ramp_scale is 2"),
+    ],
+)
+def test_a_snapshot_of_another_environment_is_refused_and_changes_nothing(other, message):
+    given = {"num_envs": 3, "case": CASE}
+    envs, twin, foreign = (
+        gymnasium.make_vec("edgym/Dispatch-v0", **each) for each in (given, given, given | other)
+    )
+    for each in (envs, twin, foreign):
+        each.reset(seed=0)
+    with pytest.raises(InputError, match=message):
+        envs.restore(foreign.snapshot())
+    action = envs.action_space.sample()
+    assert_same(envs.step(action), twin.step(action))
+
+
+def test_stored_snapshots_that_name_no_arguments_are_checked_by_their_shapes():
+    envs = DispatchVectorEnv(3, CASE)
+    envs.reset(seed=0)
+    envs.restore(envs.snapshot()[:5])
+    for snapshot, message in (
+        (DispatchVectorEnv(2, CASE).snapshot()[:5], "num_envs is 2"),
+        (DispatchVectorEnv(3, "ieee14").snapshot()[:4], "another case"),
+        (None, "what snapshot.. returned"),
+    ):
+        with pytest.raises(InputError, match=message):
+            envs.restore(snapshot)
