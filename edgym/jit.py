@@ -4,6 +4,7 @@ Importing Numba and reading its cache takes about half a second, and compiling a
 for an installation. Short runs pay for neither. Nothing here starts a thread or a process.
 """
 
+import contextlib
 import functools
 import warnings
 from collections.abc import Callable
@@ -40,7 +41,7 @@ class Kernel:
         if self._final is None:
             done, self._work = self._work, self._work + work
             # However large the first call is, it does not wait for the compiler.
-            if done > self._threshold or (self._work > self._threshold and self._is_cached()):
+            if done > self._threshold or (self._work > self._threshold and self._cache_files()):
                 self._final = self._compile(arguments)
         (self._final or self._function)(*arguments)
 
@@ -63,9 +64,9 @@ class Kernel:
         except RuntimeError:  # neither the package's folder nor the user's cache can be written
             return numba.njit(**_OPTIONS)(self._function)
 
-    def _is_cached(self) -> bool:
+    def _cache_files(self) -> list[Path]:
         folder = self._dispatcher and self._dispatcher.stats.cache_path
-        return bool(folder) and any(Path(folder).glob(f"*.{self._function.__name__}-*.nbc"))
+        return list(Path(folder).glob(f"*.{self._function.__name__}-*.nb[ic]")) if folder else []
 
     def _compile(self, arguments: tuple[Any, ...]) -> Callable[..., None]:
         if (dispatcher := self._dispatcher) is None:
@@ -73,11 +74,16 @@ class Kernel:
         import numba
 
         types = tuple(map(numba.typeof, arguments))
-        try:
+        with contextlib.suppress(Exception):
             dispatcher.compile(types)
-        except Exception:  # a damaged cache or a full disk; any other error comes again
-            dispatcher = numba.njit(**_OPTIONS)(self._function)
-            dispatcher.compile(types)
+            return dispatcher
+        with contextlib.suppress(Exception):  # a damaged cache is written anew
+            for file in self._cache_files():
+                file.unlink(missing_ok=True)
+            dispatcher.compile(types)  # after a failed save, this has nothing left to do
+            return dispatcher
+        dispatcher = numba.njit(**_OPTIONS)(self._function)  # the cache can't be changed
+        dispatcher.compile(types)  # any other error comes again
         return dispatcher
 
 

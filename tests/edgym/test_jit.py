@@ -25,6 +25,19 @@ for _ in range(2):
     print(hasattr(kernel._final, "signatures"))
 assert values[0] == 4
 """
+DAMAGING = """
+from pathlib import Path
+from doubling import Kernel, double, values
+
+for kind in ("nbi", "nbc"):
+    for share in (0, 0.5, 0.99):
+        (file,) = Path().glob(f"__pycache__/*.{kind}")
+        file.write_bytes(file.read_bytes()[: int(share * file.stat().st_size)])
+        for _ in range(2):  # the first compiles, and the second reads the new cache
+            kernel = Kernel(double, threshold=10)
+            kernel(values, work=11)
+            print(kernel._final.stats.cache_hits.total())
+"""
 CONGESTED = """
 import sys
 from dataclasses import replace
@@ -64,14 +77,11 @@ def folder(tmp_path):
     return tmp_path
 
 
-def test_workers_fill_the_cache_together_and_a_damaged_one_does_no_harm(folder):
-    together = [start("doubling.py", cwd=folder) for _ in range(2)]
+def test_workers_fill_the_cache_together_and_a_damaged_one_is_replaced(folder):
+    together = [start("-c", "import doubling", cwd=folder) for _ in range(2)]
     firsts, seconds = zip(*map(printed, together), strict=True)
     assert "False" in firsts and seconds == ("True", "True")  # no first call waits for the compiler
-    assert printed(start("doubling.py", cwd=folder)) == ["True", "True"]
-    (index,) = folder.glob("__pycache__/*.nbi")
-    index.write_bytes(b"")
-    assert printed(start("doubling.py", cwd=folder)) == ["True", "True"]
+    assert printed(start("-c", DAMAGING, cwd=folder)) == ["True", "True", *["0", "1"] * 6]
 
 
 def test_it_runs_without_numba(folder):
