@@ -1,11 +1,14 @@
 """A function from balanced observation to balanced action, as a policy under direct control."""
 
+import traceback
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from edgym import Action, Grid, History, InputError, Observation
+from edgym.arrays import Floats
 from edgym.envs.balancing import Balancer
 from edgym.envs.controls import agent_signature
 from edgym.envs.features import FORECAST_LAYOUT, LAYOUT, Features, Vector, layout_of
@@ -18,33 +21,70 @@ class Agent:
     `actions` is what that environment was made with. An agent with a memory overrides `reset`,
     calls this one, and clears its memory.
 
-    With `layout=1` the function gets the entries that every case has, and moves only the units.
-    With `layout=2` it also sees sun, forecasts and batteries where the case has them, and sets the
-    batteries, as in that case's environment.
+    With `layout=1`, the default, the function gets the entries that every case has, and moves only
+    the units. With `layout=2` it also sees sun, forecasts and batteries where the case has them,
+    and sets the batteries, as in that case's environment.
     """
 
-    _layout = LAYOUT  # for subclasses that do not call `__init__`
+    _layout: int | None = None  # for subclasses that do not call `__init__`
 
     def __init__(
-        self, function: Callable[[Vector], ArrayLike], actions: str = "groups", layout: int = LAYOUT
+        self,
+        function: Callable[[Vector], ArrayLike],
+        actions: str = "groups",
+        layout: int | None = None,
     ) -> None:
-        if layout not in (LAYOUT, FORECAST_LAYOUT):
+        if layout not in (None, LAYOUT, FORECAST_LAYOUT):
             raise InputError(f"layout must be {LAYOUT} or {FORECAST_LAYOUT}, not {layout!r}")
         self.function, self.actions, self._layout = function, actions, layout
 
     def reset(self, grid: Grid, history: History) -> None:
         """Begin an episode on this grid."""
-        layout = min(self._layout, layout_of(grid, history))
+        of_case = layout_of(grid, history)
+        layout = min(self._layout or LAYOUT, of_case)
         self._features = Features(grid, self.actions, layout)
         self._balancer = Balancer(grid, self.actions, sets_batteries=layout != LAYOUT)
+        self._layout_in_doubt = layout != of_case
 
     def act(self, observation: Observation) -> Action:
         """The set-points that balanced control makes of the function's answer."""
         balancer = self._balancer
-        answer = self.function(self._features(observation))
-        action = checked_array(answer, (balancer.action_size,), "the agent's action")
-        asked = balancer.asked(observation, action)
+        decide = self._first_action if self._layout_in_doubt else self._action
+        asked = balancer.asked(observation, decide(self._features(observation)))
         return balancer.balance(observation, observation["demand"], asked)[0]
+
+    def _action(self, vector: Vector) -> Floats:
+        shape = (self._balancer.action_size,)
+        return checked_array(self.function(vector), shape, "the agent's action")
+
+    def _first_action(self, vector: Vector) -> Floats:
+        """Under layout 1 on a case of layout 2, where the function may be made for the latter."""
+        grid = self._features.grid
+        try:
+            action = self._action(vector)
+        except Exception as error:
+            frames = traceback.extract_tb(error.__traceback__)[2:]  # from the function's own on
+            cause = " ".join(str(error).split())
+            if not isinstance(error, InputError):
+                place = f" (in {frames[0].name}, line {frames[0].lineno})" if frames else ""
+                cause = f"{type(error).__name__}: {cause}{place}"
+            raise InputError(f"{cause}. {self._layout_advice(grid)}") from error
+        # With batteries, an action of the right size shows that layout 1 is meant.
+        if self._layout is None and not len(grid.batteries):
+            advice = f"{self._layout_advice(grid)}; otherwise pass layout={LAYOUT}"
+            warnings.warn(advice, stacklevel=1)
+        self._layout_in_doubt = False
+        return action
+
+    def _layout_advice(self, grid: Grid) -> str:
+        entries = len(Features(grid, self.actions, FORECAST_LAYOUT).names)
+        actions = Balancer(grid, self.actions, sets_batteries=True).action_size
+        return (
+            f"The agent has layout {LAYOUT}, with {len(self._features.names)} observations and "
+            f"{self._balancer.action_size} actions, and the environment of {grid.name} has "
+            f"{entries} and {actions}. If the agent was made for that environment, pass "
+            f"layout={FORECAST_LAYOUT} to Agent"
+        )
 
 
 class TrainedAgent(Agent):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from benchmarks import evaluate_policy
 from benchmarks.training.recipes import UNRECORDED, recipe_for
 from benchmarks.training.validation import Validation
 from edgym import InputError, load_case
@@ -15,6 +16,7 @@ from policies.agents import Agent, load_agent
 from policies.agents.shipped import shipped_file, shipped_seeds, training_record
 from tests.odd_grids import ODD_GRIDS, odd_case
 from tests.policies.agents.episodes import costs_as_policy, costs_as_trained
+from tests.tiny import day_ahead_case, tiny_case
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 SHIPPED = {
@@ -41,6 +43,38 @@ def test_a_wrapped_function_is_scored_as_it_trained(name):
 def test_a_wrapped_functions_bad_answer_is_named():
     with pytest.raises(InputError, match=r"agent's action has the shape \(1, 2\)"):
         costs_as_policy(Agent(lambda _: [[0, 0]]), odd_case("congested"))
+
+
+class Linear(Agent):
+    def __init__(self, layout=None):
+        super().__init__(np.zeros((7, 71)).dot, layout=layout)
+
+
+@pytest.mark.parametrize(
+    ("agent", "cause"),
+    [
+        (Agent(lambda seen: np.zeros((7, 71)) @ seen), r"ValueError: matmul.*<lambda>, line \d+"),
+        (Agent(lambda seen: seen[-7:] * seen[70], layout=1), "IndexError"),
+        (Agent(lambda seen: np.zeros(7)), r"the shape \(7,\)"),
+        (Linear, "not aligned"),
+    ],
+)
+def test_a_function_for_the_environment_of_rts73_is_told_its_layout(agent, cause):
+    advice = "48 observations and 4 actions.* rts73 has 71 and 7.* pass layout=2"
+    with pytest.raises(InputError, match=f"{cause}.*{advice}"):
+        evaluate_policy(agent, "rts73", weeks=1, episode_steps=2, workers=0)
+
+
+@pytest.mark.filterwarnings("error:.*layout")
+def test_the_layout_is_asked_for_only_where_nothing_else_would_show_it():
+    case = day_ahead_case()
+    no_batteries = replace(case, grid=replace(case.grid, batteries=tiny_case().grid.batteries))
+    with pytest.warns(UserWarning, match="pass layout=2.*otherwise pass layout=1") as warned:
+        costs_as_policy(Agent(lambda seen: seen[-2:]), no_batteries, 3)
+    assert len(warned) == 1
+    for layout, world in [(1, no_batteries), (2, no_batteries), (None, case), (None, tiny_case())]:
+        costs_as_policy(Agent(lambda seen: seen[-2:], layout=layout), world, 3)
+    costs_as_policy(Linear(layout=2), load_case("rts73"), 3)
 
 
 @pytest.mark.parametrize(("algo", "case"), SHIPPED)
