@@ -142,7 +142,7 @@ def write_csv(file: IO[bytes], parts: Iterable[Trace]) -> None:
             )
 
 
-def read_exactly(path: Path) -> pd.DataFrame:
+def read_exactly(path: Path | IO[bytes]) -> pd.DataFrame:
     """A CSV file, with every number to its last digit."""
     if tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1):  # it deprecates the argument
         return pd.read_csv(path)

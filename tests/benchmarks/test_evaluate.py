@@ -7,7 +7,6 @@ import subprocess
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from benchmarks.cli import run_command
@@ -15,6 +14,7 @@ from benchmarks.execution import workers
 from benchmarks.reports import formatting, plots
 from benchmarks.scoring.intervals import mean_interval
 from benchmarks.scoring.runner import Run
+from benchmarks.scoring.trace import read_exactly
 from benchmarks.tune import parse_sweep
 from edgym.io.case.writer import write_case
 from policies.registry import POLICIES
@@ -45,7 +45,7 @@ def command(name, *arguments):
 
 
 def assert_steady(trace_file):
-    table = pd.read_csv(trace_file, float_precision="round_trip")
+    table = read_exactly(trace_file)
     trace = run_here(Run(user("Steady"), TINY)).trace
     np.testing.assert_array_equal(table[["thermal_1", "thermal_2"]], trace.thermal)
     np.testing.assert_array_equal(table.penalty_cost, trace.penalty_cost)

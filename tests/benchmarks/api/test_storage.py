@@ -11,6 +11,7 @@ from benchmarks import evaluate_policy, load_results
 from benchmarks.board.replay import replay
 from benchmarks.cli import run_command
 from benchmarks.scoring.runner import Run, score
+from benchmarks.scoring.trace import read_exactly
 from edgym import InputError
 from edgym.io.case.writer import write_case
 from policies import make_policy
@@ -99,7 +100,7 @@ def test_an_agent_costs_the_same_through_a_wrapper():
     ],
 )
 def test_a_replay_checks_sun_and_storage(column, change, message, out, tmp_path):
-    table = pd.read_csv(out / "clairvoyant.csv.gz", float_precision="round_trip")
+    table = read_exactly(out / "clairvoyant.csv.gz")
     table.loc[10, column] += change
     table.to_csv(tmp_path / "trace.csv", index=False)
     with pytest.raises(InputError, match=f"line 12 .*: {message}"):
