@@ -28,6 +28,14 @@ _OPTIONS: dict[str, Any] = {
     "simplex_scale_strategy": 0,  # our rows are well scaled, and scaling costs a pass per solve
 }
 _COLD: dict[str, Any] = {"presolve": "on", "simplex_scale_strategy": 2}
+# Sub-programs, strong branching and restarts take seconds that no node limit counts.
+MIXED_INTEGER: dict[str, Any] = {
+    **_COLD,
+    **{f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")},
+    "mip_pscost_minreliable": 0,
+    "mip_allow_restart": False,
+    "solver": "choose",
+}
 
 
 def single_threaded(solve: Callable[[], _T]) -> _T:
@@ -137,7 +145,7 @@ class LinearProgram:
         """Make it a mixed-integer program. At the limit, `solve` gives the best that it found."""
         kinds = np.full(columns.size, highspy.HighsVarType.kInteger, dtype=np.uint8)
         self._check(self.highs.changeColsIntegrality(columns.size, columns.ravel(), kinds))
-        self._options |= _COLD | {"solver": "choose", "mip_max_nodes": node_limit}
+        self._options |= MIXED_INTEGER | {"mip_max_nodes": node_limit}
         self._set_options(self._options | {"mip_rel_gap": 1e-6})
 
     @property

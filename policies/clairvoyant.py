@@ -10,6 +10,7 @@ from policies.solvers.dispatch_model import DispatchModel
 from policies.solvers.problem import FirstStage, Scenario
 
 NODE_LIMIT = 1000
+WORK_LIMIT = 200_000  # nodes times binary variables, as a node of a larger program takes longer
 
 
 @dataclass(kw_only=True)
@@ -48,7 +49,8 @@ class Clairvoyant(Optimiser):
             # The LP has got rid of a surplus by charging and discharging at once.
             exact = DispatchModel(grid, horizon)
             block: Any = exact.blocks["battery"]
-            exact.lp.make_integer(block.add_modes(), NODE_LIMIT)
+            modes = block.add_modes()
+            exact.lp.make_integer(modes, min(NODE_LIMIT, 1 + WORK_LIMIT // modes.size))
             exact.solve(*problem)
             self._schedule, self._capped = exact.schedule(), exact.lp.stopped
 

@@ -12,7 +12,7 @@ from scipy import sparse
 from edgym import Grid, InputError
 from edgym.arrays import Floats
 from edgym.case import STEPS_PER_HOUR
-from edgym.lp import Index, LinearProgram, single_threaded
+from edgym.lp import MIXED_INTEGER, Index, LinearProgram, single_threaded
 from edgym.physics import settle
 from policies.solvers.alternating import Uncertainty, WorstCase
 from policies.solvers.backend import Backend
@@ -23,15 +23,15 @@ from policies.solvers.recourse import Box, Recourse, recourse
 from policies.solvers.wind_bound import least_wind_bound
 
 INF = np.inf
+UNKNOWN_CONSTRAINTS = (
+    "the exact program does not know the constraints that you add, so its bound would be wrong: "
+    "use inner=alternating"
+)
 # $/h. Where a set has no width, as in a calm, the duality cut has no room for rounding otherwise.
 _ROUNDING = 0.01
 _TOLERANCE = 1e-6  # relative; a bound further below a scenario's cost is wrong
 _STATUS = highspy.HighsModelStatus
 _AT_A_LIMIT = (_STATUS.kSolutionLimit, _STATUS.kInterrupt)
-_OPTIONS = {"solver": "choose", "presolve": "on", "simplex_scale_strategy": 2}
-# Sub-programs, strong branching and restarts take seconds that no node limit counts.
-_OPTIONS |= {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
-_OPTIONS |= {"mip_pscost_minreliable": 0, "mip_allow_restart": False}
 
 
 class Search(NamedTuple):
@@ -62,10 +62,7 @@ class ExactSearch:
         gap: float = 1e-4,
     ) -> None:
         if getattr(backend, "extend", None):
-            raise InputError(
-                "the exact program does not know the constraints that you add, so its bound would "
-                "be wrong: use inner=alternating"
-            )
+            raise InputError(UNKNOWN_CONSTRAINTS)
         if others := [assets.table for assets in (grid.solar, grid.batteries) if len(assets)]:
             raise InputError(
                 f"the exact search can't take batteries or solar plants, and {grid.name} has "
@@ -139,7 +136,7 @@ class ExactSearch:
         inner = recourse(self.grid, first_stage.low, *(self._scenario(np.r_[end]) for end in ends))
         nodes = min(self.node_limit or highspy.kHighsIInf, highspy.kHighsIInf)
         program = LinearProgram(
-            "the exact worst case", mip_rel_gap=self.gap, mip_max_nodes=nodes, **_OPTIONS
+            "the exact worst case", mip_rel_gap=self.gap, mip_max_nodes=nodes, **MIXED_INTEGER
         )
         path = _add_conditions(program, inner)
         _add_set(program, sets[0], path[: len(wind.low)], above=INF)
