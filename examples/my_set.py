@@ -4,14 +4,12 @@ Score it with: edgym evaluate --weeks 5 --policy examples/my_set.py:LimitedFall:
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from edgym import Observation
-from policies.options import option
-from policies.robust import Robust
-from policies.uncertainty.linear_set import LinearDynamicSet, Rules, SetShape
-from policies.uncertainty.wind_model import WindModel
+from policies import LinearDynamicSet, Robust, Rules, SetShape, option
 
 
 @dataclass(kw_only=True)
@@ -19,12 +17,9 @@ class LimitedFall(Robust):
     """By lead t, the farms' mean speed is at most `fall` × √t below its forecast."""
 
     fall: float = option(0.5, "m/s, at the next step", 0)
+    forecaster = "speeds"
 
-    def wind_lags(self) -> int:
-        """Past steps in the wind model."""
-        return 6
-
-    def make_shape(self, model: WindModel) -> SetShape:
+    def make_shape(self, model: Any) -> SetShape:
         """The rows `on_speed @ r + on_error @ u <= limits`; r and u run period by period."""
         farms = len(self.grid.farms)
         mean_speed = np.kron(np.eye(model.periods), np.full(farms, 1 / farms))

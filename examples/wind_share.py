@@ -7,9 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from edgym import Grid
-from policies.options import option
-from policies.rob_dus import RobustDynamic
-from policies.solvers.pyomo_backend import PyomoBackend
+from policies import PyomoBackend, RobustDynamic, option
 
 
 @dataclass(kw_only=True)

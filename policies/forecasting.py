@@ -1,75 +1,66 @@
-"""The base of the policies that look ahead: with the paper's wind model, or on forecasts."""
+"""The base of the policies that look ahead: how they forecast, apart from how they hedge."""
 
 from dataclasses import dataclass
-from typing import ClassVar
-
-import numpy as np
 
 from edgym import Grid, History, Observation
 from edgym.arrays import Floats
 from edgym.case import WINDOW, is_day_ahead
 from policies.base import Optimiser
+from policies.forecasters.interface import PowerForecast, Request, SetKind
+from policies.forecasters.registry import LAGS, WINDOW_DAYS, forecast_maker
+from policies.hooks import Hooks
 from policies.options import option
 from policies.solvers.periods import Periods
-from policies.uncertainty.forecast_errors import ErrorTracker
-from policies.uncertainty.trackers import WindTracker
+from policies.solvers.problem import Constraint
 
 
 @dataclass(kw_only=True)
-class Forecasting(Optimiser):
-    """After `follow_wind`, either `errors` follows the case's forecasts, or `wind` its speeds."""
+class Forecasting(Hooks, Optimiser):
+    """After `reset`, it has the `grid`, its model's `periods`, and a `power_forecast` over them."""
 
     horizon: int = option(9, "periods of ten minutes, the present one included", 2, WINDOW + 1)
-    window: int = option(60, "trailing days that models are fitted on; 0 for all history", 0)
+    window: int = option(WINDOW_DAYS, "trailing days that models are fitted on; 0 for all", 0)
     max_hours: int = option(
         24, "with forecasts, sun or batteries: hourly periods reach this far", 0
     )
+    forecaster: object = option("", "speeds, errors, persistence or FILE.py:CLASS; else the case's")
 
-    # Whether the class looks a day ahead where a case calls for it. This is not inherited, as a
-    # subclass that was written for ten-minute periods of wind speeds needs them on every case.
-    DAY_AHEAD: ClassVar[bool] = False
+    def reset(self, grid: Grid, history: History) -> None:
+        """Begin an episode."""
+        self.follow_wind(grid, history, self.wind_lags())
 
     def follow_wind(self, grid: Grid, history: History, lags: int) -> None:
-        """Begin an episode: choose the `periods`, and the model of what they hold."""
-        self.grid, self.errors = grid, list[ErrorTracker]()  # one for each kind of renewable
-        self.periods: int | Periods = self.horizon
-        day_ahead = is_day_ahead(grid, history)
-        if day_ahead and vars(type(self)).get("DAY_AHEAD"):
+        """Choose the periods, and start the forecaster."""
+        default = "errors" if is_day_ahead(grid, history) else "speeds"
+        forecaster = self._chosen_forecaster(default, grid)
+        if default == "errors" and not (isinstance(forecaster, str) and forecaster == "speeds"):
             periods = Periods.with_hours(self.horizon, min(self.max_hours, grid.forecast_hours))
-            lags = self.error_lags(lags)
-            self.errors = [
-                ErrorTracker(assets, history, lags, periods, self.window)
-                for assets in grid.renewables
-            ]
-            self.periods = periods
+        elif len(grid.batteries):
+            periods = Periods.with_hours(self.horizon, 0)
         else:
-            self.wind = WindTracker(history, lags, self.horizon - 1, self.window)
-            if len(grid.batteries):
-                self.periods = Periods.with_hours(self.horizon, 0)
+            periods = Periods.of(self.horizon)
+        self.grid, self.periods = grid, periods
+        request = Request(periods, lags, self.window, self.set_kind())
+        make = self._with_hooks(forecast_maker(forecaster))
+        self.power_forecast: PowerForecast = make(grid, history, request)
 
-    def error_lags(self, wind_lags: int) -> int:
-        """The lags of the forecast errors' model."""
-        return wind_lags
+    def wind_lags(self) -> int:
+        """Past steps in a shipped forecaster's autoregression."""
+        return getattr(self, "lags", LAGS)
+
+    def set_kind(self) -> SetKind:
+        """What `power_forecast.sets` gives."""
+        return SetKind()
+
+    def make_constraints(self) -> list[Constraint]:
+        """What is added to the policy's dispatch models. Called at an episode's start."""
+        return []
 
     def demand_forecast(self, observation: Observation) -> Floats:
         """(later periods, loads), MW."""
-        if isinstance(self.periods, Periods):
-            return self.periods.means(observation["forecast"])
-        return observation["forecast"][: self.horizon - 1]
-
-    def solar_forecast(self, observation: Observation) -> Floats | None:
-        """Beside the wind model: (later periods, plants). With no forecast the sun stays."""
-        if "solar_forecast" in observation:
-            return observation["solar_forecast"][: self.horizon - 1]
-        sun = observation.get("solar_available")
-        return None if sun is None else np.tile(sun, (self.horizon - 1, 1))
-
-    def available_at(self, speeds: Floats, observation: Observation) -> Floats:
-        """Beside the wind model: (later periods, renewables), MW at these wind speeds."""
-        wind, sun = self.grid.farms.available(speeds), self.solar_forecast(observation)
-        return wind if sun is None else np.hstack([wind, sun])
+        return self.periods.means(observation["forecast"])
 
 
 def lags_option() -> int:
     """The option `lags`."""
-    return option(6, "past steps in the autoregression of the wind, or of its errors", 0, WINDOW)
+    return option(LAGS, "past steps in the autoregression of speeds or errors", 0, WINDOW)

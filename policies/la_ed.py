@@ -2,39 +2,40 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from edgym import Action, Grid, History, Observation
+from edgym.arrays import Floats
 from policies.forecasting import Forecasting, lags_option
-from policies.solvers.problem import FirstStage, RampProduct, Reserve, Scenario
+from policies.solvers.problem import FirstStage, Objective, Scenario
 
 
 @dataclass(kw_only=True)
 class LookAhead(Forecasting):
-    """Deterministic look-ahead on the nominal forecast."""
+    """Deterministic look-ahead on the nominal forecast.
+
+    A subclass may plan for other paths, weigh them differently, and add constraints.
+    """
 
     lags: int = lags_option()
 
-    DAY_AHEAD = True
-
     def reset(self, grid: Grid, history: History) -> None:
         """Begin an episode."""
-        self.follow_wind(grid, history, self.lags)
-        self._model = self.make_backend().model(grid, self.periods, reserve=self.reserve_rule())
+        super().reset(grid, history)
+        self._model = self.make_backend().model(
+            grid, self.periods, self.make_objective(), self.reserve_rule()
+        )
 
     def act(self, observation: Observation) -> Action:
         """The first step of the cheapest plan. That plan is then in `plan`."""
-        if self.errors:
-            for tracker in self.errors:
-                tracker.update(observation)
-            available = np.hstack([tracker.nominal for tracker in self.errors])
-        else:
-            self.wind.update(observation)
-            available = self.available_at(self.wind.nominal(), observation)
-        forecast = Scenario(available, self.demand_forecast(observation))
-        self.plan = self._model.solve(FirstStage.seen_in(self.grid, observation), [forecast])
+        self.power_forecast.update(observation)
+        demand = self.demand_forecast(observation)
+        scenarios = [Scenario(available, demand) for available in self.make_paths(observation)]
+        self.plan = self._model.solve(FirstStage.seen_in(self.grid, observation), scenarios)
         return self.plan.dispatch
 
-    def reserve_rule(self) -> Reserve | RampProduct | None:
-        """The reserve or ramping room to hold, if any."""
-        return None
+    def make_paths(self, observation: Observation) -> list[Floats]:
+        """Each scenario's available MW, (later periods, farms + solar plants), at every step."""
+        return [self.power_forecast.nominal()]
+
+    def make_objective(self) -> Objective:
+        """The probabilities of those scenarios, and the weight of their worst ones."""
+        return Objective()

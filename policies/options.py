@@ -37,7 +37,7 @@ def option(
     high: float = math.inf,
     choices: tuple[str, ...] = (),
 ) -> Any:
-    """A field of a `Configurable`. Its annotation is bool, int, float or str."""
+    """A field of a `Configurable`. Its annotation is bool, int, float, str or object."""
     return field(default=default, metadata={"option": Option(about, low, high, choices)})
 
 
@@ -53,10 +53,13 @@ class Configurable:
 
 def options_of(policy: Any) -> dict[str, Option]:
     """The options of a `Configurable` or its class, by name."""
-    return {item.name: item.metadata["option"] for item in fields(policy) if item.metadata}
+    marked = {item.name: item.metadata.get("option") for item in fields(policy)}
+    return {name: about for name, about in marked.items() if isinstance(about, Option)}
 
 
-def _checked(name: str, value: Any, kind: type, about: Option) -> Any:
+def _checked(name: str, value: Any, kind: Any, about: Option) -> Any:
+    if kind in (object, Any):
+        return value
     if kind is bool:
         if value not in (True, False):
             raise InputError(f"option {name} must be true or false, not {value!r}")

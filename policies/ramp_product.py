@@ -5,10 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from edgym import Action, Grid, History, Observation
+from edgym import Grid, History, Observation
+from edgym.arrays import Floats
 from policies.la_ed import LookAhead
 from policies.options import Sweep, option
-from policies.solvers.problem import RAMP_DEMAND, RampProduct
+from policies.solvers.problem import Constraint, RampProduct
 from policies.uncertainty.net_load import PROBABILITY, NetLoadTracker
 
 
@@ -19,7 +20,6 @@ class RampLookAhead(LookAhead):
     scale: float = option(1.0, "factor on the quantiles of past net-load errors", 0, 10)
     down: float = option(1.0, "factor on the prices of downward room", 0, 1)
 
-    DAY_AHEAD = True
     SWEEP: ClassVar[Sweep] = {"scale": (0.6, 0.8, 1.0, 1.2, 1.5)}
 
     def reset(self, grid: Grid, history: History) -> None:
@@ -27,13 +27,11 @@ class RampLookAhead(LookAhead):
         super().reset(grid, history)
         self._net_load = NetLoadTracker(grid, history, self.window)
 
-    def act(self, observation: Observation) -> Action:
-        """The first step of the cheapest plan. That plan is then in `plan`."""
-        ends = self.scale * self._net_load.quantiles(observation)
-        return super().act({**observation, RAMP_DEMAND: np.diff(ends, prepend=0.0)})
-
-    def reserve_rule(self) -> RampProduct:
+    def make_constraints(self) -> list[Constraint]:
         """A MW of room is worth the penalty that it avoids, times the chance that it is needed."""
         penalties = self.grid.penalties
         prices = np.outer([penalties.shortfall, self.down * penalties.surplus], PROBABILITY)
-        return RampProduct(self.horizon - 1, prices)
+        return [RampProduct(self.horizon - 1, prices, self._widths)]
+
+    def _widths(self, observation: Observation) -> Floats:
+        return np.diff(self.scale * self._net_load.quantiles(observation), prepend=0.0)

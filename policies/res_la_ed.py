@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from policies.la_ed import LookAhead
 from policies.options import Sweep, option
-from policies.solvers.problem import Reserve
+from policies.solvers.problem import Constraint, Reserve
 
 
 @dataclass(kw_only=True)
@@ -15,9 +15,8 @@ class ReserveLookAhead(LookAhead):
     reserve: float = option(0.1, "fraction of forecast net load", 0, 1)
     deliverable: bool = option(False, "a unit's reserve and its move share one ramp limit")
 
-    DAY_AHEAD = True
     SWEEP: ClassVar[Sweep] = {"reserve": (0.025, 0.05, 0.1, 0.2, 0.3), "deliverable": (False, True)}
 
-    def reserve_rule(self) -> Reserve:
+    def make_constraints(self) -> list[Constraint]:
         """The reserve that the options ask for."""
-        return Reserve(self.reserve, self.deliverable)
+        return [Reserve(self.reserve, self.deliverable)]

@@ -3,11 +3,9 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from edgym import Observation
 from policies.forecasting import lags_option
 from policies.options import Sweep
 from policies.robust import Robust
-from policies.uncertainty.linear_set import LinearDynamicSet
 
 
 @dataclass(kw_only=True)
@@ -16,13 +14,4 @@ class RobustDynamic(Robust):
 
     lags: int = lags_option()
 
-    DAY_AHEAD = True
     SWEEP: ClassVar[Sweep] = {"gamma": (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 1.0, 1.2, 1.4, 1.6)}
-
-    def wind_lags(self) -> int:
-        """The option `lags`."""
-        return self.lags
-
-    def wind_set(self, observation: Observation) -> LinearDynamicSet:
-        """The dynamic set around the wind model's nominal path."""
-        return LinearDynamicSet(self.shape, self.wind.nominal(), self.gamma)

@@ -9,7 +9,6 @@ from edgym import Grid, History, Observation
 from edgym.arrays import Floats
 from policies.options import Sweep, option
 from policies.rob_dus import RobustDynamic
-from policies.uncertainty.linear_set import LinearDynamicSet
 from policies.uncertainty.trackers import TrailingSeries
 from policies.uncertainty.volatility import fit_volatility
 
@@ -21,7 +20,6 @@ class RobustVolatile(RobustDynamic):
     gamma: float = option(1.0, "size of the wind set at the next step, in usual weather", 0, 10)
     decay: float = option(0.7, "factor on that size from each period to the next", 0, 1)
 
-    DAY_AHEAD = True
     SWEEP: ClassVar[Sweep] = {"gamma": (0.8, 1.0, 1.2, 1.6, 2.0), "horizon": (9, 17)}
 
     def reset(self, grid: Grid, history: History) -> None:
@@ -29,20 +27,12 @@ class RobustVolatile(RobustDynamic):
         super().reset(grid, history)
         self._speeds = TrailingSeries(history, self.window, lambda steps: history.speed[steps])
 
-    def wind_set(self, observation: Observation) -> LinearDynamicSet:
-        """The dynamic set, at this step's sizes."""
-        gammas = self._gammas(observation, self.horizon - 1)
-        return LinearDynamicSet(self.shape, self.wind.nominal(), gammas)
-
-    def error_gammas(self, observation: Observation) -> Floats:
-        """The sizes a day ahead, by the same rule."""
-        return self._gammas(observation, len(self.errors[0].nominal))
-
-    def _gammas(self, observation: Observation, periods: int) -> Floats:
+    def set_sizes(self, observation: Observation) -> Floats:
+        """Γ follows the present volatility, and decays over the periods."""
         if self._speeds.add(int(observation["step"][0]), observation["speed"][-1]):
             self._volatility = fit_volatility(self._speeds.rows)
         # A farm's volatility counts as far as it has power to lose.
         at_risk = observation["available"] + 0.01 * self.grid.farms.capacity
         volatility = self._volatility(observation["speed"]) @ at_risk / at_risk.sum()
         # Real drops come at once: their quantiles grow far slower than a sum of equal errors.
-        return volatility * (self.gamma * self.decay ** np.arange(periods))
+        return volatility * (self.gamma * self.decay ** np.arange(len(self.periods) - 1))

@@ -33,10 +33,9 @@ class Dynamic(RobustDynamic):
 
     growth: float = option(1.0, "1 is the paper's dynamic set", 0, 1)
 
-    def wind_set(self, observation: Observation) -> LinearDynamicSet:
-        """The set of wind speeds over the look-ahead, with its size changed."""
-        sizes = dynamic_sizes(self.growth, self.horizon - 1)
-        return LinearDynamicSet(self.shape, self.wind.nominal(), self.gamma * sizes)
+    def set_sizes(self, observation: Observation) -> Floats:
+        """Γ in each later period."""
+        return self.gamma * dynamic_sizes(self.growth, len(self.periods) - 1)
 
 
 @dataclass(kw_only=True)
@@ -45,11 +44,9 @@ class Static(RobustStatic):
 
     growth: float = option(0.0, "0 is the paper's static set", 0, 1)
 
-    def wind_set(self, observation: Observation) -> LinearDynamicSet:
-        """The set of wind speeds over the look-ahead, with its size changed."""
-        persistence = super().wind_set(observation).nominal
-        sizes = static_sizes(self.growth, self.horizon - 1)
-        return LinearDynamicSet(self.shape, persistence, self.gamma * sizes)
+    def set_sizes(self, observation: Observation) -> Floats:
+        """Γ in each later period."""
+        return self.gamma * static_sizes(self.growth, len(self.periods) - 1)
 
 
 @dataclass(kw_only=True)

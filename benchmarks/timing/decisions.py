@@ -56,8 +56,7 @@ class Recorder(TimedPolicy):
     def decided(self, observation: Observation) -> None:
         """Keep the window of this decision."""
         policy, grid = self.policy, self.policy.grid
-        available = grid.farms.available(policy.wind.nominal())
-        scenario = Scenario(available, policy.demand_forecast(observation))
+        scenario = Scenario(policy.power_forecast.nominal(), policy.demand_forecast(observation))
         self.windows.append(
             Window(FirstStage.seen_in(grid, observation), scenario, policy.plan.cost)
         )

@@ -19,7 +19,7 @@ _NO_PRICE = np.zeros(1)
 class Uncertainty(NamedTuple):
     """Each part is a set, or the one path that it will take: (later periods, sites or loads)."""
 
-    wind: UncertaintySet
+    wind: UncertaintySet  # and of the sun too, if `solar` is None
     demand: UncertaintySet | Floats
     solar: UncertaintySet | Floats | None = None
 
@@ -45,9 +45,6 @@ class AlternatingDirections:
     recourse: Model  # with a single scenario
     wind_optimiser: SetOptimiser
     demand_optimiser: SetOptimiser
-    # Periods that share a budget tie. Left to the solver, the drop lands in any of them, and the
-    # search misses the one at the next step, which no unit can prepare for.
-    sooner_is_worse: bool = False
     solar_optimiser: SetOptimiser | None = None
     farms: int = 0  # the columns of a scenario's available power that come before the sun's
     prices: Scenario | None = None  # $/MW: the worth of each entry, as the last search ended
@@ -57,7 +54,7 @@ class AlternatingDirections:
         demand = uncertainty.demand
         if isinstance(demand, UncertaintySet):
             demand = self.demand_optimiser.least(demand, -np.ones(like.demand.shape))
-        return Scenario(self._least_available(uncertainty, self._plain_worth(like)), demand)
+        return Scenario(self._least_available(uncertainty, _plain_worth(uncertainty, like)), demand)
 
     def start_from_duals(self, uncertainty: Uncertainty, like: Scenario) -> Scenario:
         """The worst at the last search's duals, which change little from step to step."""
@@ -66,7 +63,7 @@ class AlternatingDirections:
         (worth, price), demand = self.prices, uncertainty.demand
         if isinstance(demand, UncertaintySet):
             demand = self.demand_optimiser.least(demand, -NUDGE - price + like.demand)
-        nudged = worth + NUDGE * self._plain_worth(like)
+        nudged = worth + NUDGE * _plain_worth(uncertainty, like)
         return Scenario(self._least_available(uncertainty, nudged), demand)
 
     def search(
@@ -96,17 +93,13 @@ class AlternatingDirections:
             alone = uncertainty.solar is None
             if alone and gain - uncertainty.wind.floor(worth, scenario.available) <= tolerance:
                 return WorstCase(scenario, cost, iteration)
-            nudged = worth + NUDGE * self._plain_worth(scenario)
+            nudged = worth + NUDGE * _plain_worth(uncertainty, scenario)
             available = self._least_available(uncertainty, nudged)
             if gain - np.vdot(worth, available) <= tolerance:
                 return WorstCase(scenario, cost, iteration)
             scenario = Scenario(available, demand)
             cost = self.recourse.solve(first_stage, [scenario]).cost
         return WorstCase(scenario, cost, MAX_ITERATIONS, capped=True)
-
-    def _plain_worth(self, like: Scenario) -> Floats:
-        worth = np.ones(like.available.shape)
-        return worth * LATER ** np.arange(len(worth))[:, None] if self.sooner_is_worse else worth
 
     def _least_available(self, uncertainty: Uncertainty, worth: Floats) -> Floats:
         if (sun := uncertainty.solar) is None:
@@ -116,3 +109,12 @@ class AlternatingDirections:
             assert self.solar_optimiser
             sun = self.solar_optimiser.least(sun, worth[:, self.farms :])
         return np.maximum(np.hstack([wind, sun]), 0.0)
+
+
+def _plain_worth(uncertainty: Uncertainty, like: Scenario) -> Floats:
+    worth = np.ones(like.available.shape)
+    if not uncertainty.wind.has_time_budget:
+        return worth
+    # Periods that share a budget tie. Left to the solver, the drop lands in any of them, and the
+    # search misses the one at the next step, which no unit can prepare for.
+    return worth * LATER ** np.arange(len(worth))[:, None]

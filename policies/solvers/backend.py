@@ -4,7 +4,7 @@ from edgym import Grid
 from policies.solvers.dispatch_model import DispatchModel
 from policies.solvers.periods import Periods
 from policies.solvers.polyhedron import SetOptimiser
-from policies.solvers.problem import Model, Objective, RampProduct, Reserve
+from policies.solvers.problem import Constraints, Model, Objective, listed
 
 
 class Backend:
@@ -15,10 +15,10 @@ class Backend:
         grid: Grid,
         horizon: int | Periods,
         objective: Objective | None = None,
-        reserve: Reserve | RampProduct | None = None,
+        reserve: Constraints = (),
     ) -> Model:
-        """A dispatch model of `horizon` periods, the first stage included."""
-        return DispatchModel(grid, horizon, objective, reserve)
+        """A dispatch model of `horizon` periods. `reserve` holds its added constraints."""
+        return DispatchModel(grid, horizon, objective, listed(reserve))
 
     def set_optimiser(self) -> SetOptimiser:
         """What finds the worst path of an uncertainty set at given prices."""

@@ -1,18 +1,20 @@
 """The multi-period dispatch LP: a first stage, and any number of scenarios that follow it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from edgym import Grid
-from edgym.arrays import Floats
-from edgym.assets.block import ScenarioTree
+from edgym.arrays import Floats, Ints
+from edgym.assets.block import Block, ScenarioTree
 from edgym.case import STEPS_PER_HOUR
 from edgym.lp import Index, LinearProgram
 from edgym.physics import Dispatch
 from policies.solvers.line_limits import LineLimits
 from policies.solvers.periods import Periods
 from policies.solvers.problem import (
+    Constraint,
     FirstStage,
     Marginals,
     Objective,
@@ -20,13 +22,15 @@ from policies.solvers.problem import (
     RampProduct,
     Reserve,
     Scenario,
+    Update,
     model_prices,
 )
-from policies.solvers.ramp_rows import RampRows
-from policies.solvers.reserve import ReserveRows
+from policies.solvers.ramp_rows import add_ramp_product
+from policies.solvers.reserve import add_reserve
 
 INF = np.inf
 LONG_HORIZON = 100  # periods; beyond them a model is solved once, not step after step
+_ROWS: dict[type, Callable[..., Update]] = {Reserve: add_reserve, RampProduct: add_ramp_product}
 
 
 class DispatchModel:
@@ -34,14 +38,23 @@ class DispatchModel:
 
     Each kind of asset adds its own block. The objective is in $/h, summed over ten-minute steps.
     Shortfall, surplus and overload carry the environment's prices, so it is never infeasible.
+
+    A *node* is one period of one scenario. Node 0 is the present step, and each scenario's later
+    periods follow in turn.
     """
+
+    grid: Grid  # what is dispatched
+    lp: LinearProgram  # an added constraint adds its rows and columns here
+    blocks: dict[str, Block]  # by kind of asset. `blocks["thermal"].columns` is (nodes, units)
+    renewable: Index  # (later nodes, farms + solar plants): the columns of their output
+    period: Ints  # (nodes,): of each node, 0 for the present
 
     def __init__(
         self,
         grid: Grid,
         horizon: int | Periods,
         objective: Objective | None = None,
-        reserve: Reserve | RampProduct | None = None,
+        constraints: Sequence[Constraint] = (),
     ) -> None:
         objective = objective or Objective()
         self.grid, self.lp = grid, LinearProgram("the dispatch model")
@@ -49,7 +62,7 @@ class DispatchModel:
         later = np.arange(1, len(periods))
         self._nodes = len(later) * np.arange(scenarios)[:, None] + later
         parent = np.where(later == 1, 0, self._nodes - 1).ravel()
-        period = np.r_[0, np.tile(later, scenarios)]
+        self.period = period = np.r_[0, np.tile(later, scenarios)]
         steps, duration = np.array(periods.steps, dtype=float)[period], periods.weights[period]
         share = np.r_[1.0, np.repeat(objective.probability, len(later)) * (1 - objective.risk)]
         self.tree = tree = ScenarioTree(self.lp, parent, steps, duration, share * duration)
@@ -62,20 +75,16 @@ class DispatchModel:
         self._add_balance(columns)
         for block in blocks:
             block.add_rows()
-        self._reserve: RampRows | ReserveRows | None
-        if isinstance(reserve, RampProduct):
-            self._reserve = RampRows(grid, tree, self.blocks, reserve)
-        else:
-            self._reserve = ReserveRows(grid, tree, self.blocks, reserve) if reserve else None
+        self.renewable = np.hstack([self.blocks[a.key].columns[1:] for a in grid.renewables])
+        self._updates = [update for each in constraints if (update := self._add(each))]
         risk_row = self._add_risk(objective) if objective.risk else None
         by_node = len(periods) > LONG_HORIZON
         self._lines = LineLimits(grid, tree, self.blocks, risk_row, by_node)
 
         # The columns whose bounds change: the first stage's, and those that the weather limits.
-        self._renewable = np.hstack([self.blocks[a.key].columns[1:] for a in grid.renewables])
         self._capacity = np.concatenate([assets.capacity for assets in grid.renewables])
-        self._bounded = np.concatenate([*(b.first_stage for b in blocks), self._renewable.ravel()])
-        self._zeros = np.zeros(self._renewable.size)
+        self._bounded = np.concatenate([*(b.first_stage for b in blocks), self.renewable.ravel()])
+        self._zeros = np.zeros(self.renewable.size)
 
     def solve(self, first_stage: FirstStage, scenarios: Sequence[Scenario]) -> Plan:
         """The best first stage for these scenarios, and its cost with them."""
@@ -93,8 +102,8 @@ class DispatchModel:
         self.lp.set_column_bounds(self._bounded, *bounds)
         total = demand.sum(axis=1)
         self.lp.set_row_bounds(self._balance, total, total)
-        if self._reserve:
-            self._reserve.update(first_stage, total, usable)
+        for update in self._updates:
+            update(first_stage, total, usable)
         self.solution = self._lines.solve_within_limits(demand)
         return Plan(self._output(0), (self.lp.objective + self._fixed_cost) / STEPS_PER_HOUR)
 
@@ -104,7 +113,7 @@ class DispatchModel:
 
     def marginals(self) -> Marginals:
         """The dual solution of the last solve, which had a single scenario."""
-        available = np.minimum(self.lp.column_duals()[self._renewable], 0.0)
+        available = np.minimum(self.lp.column_duals()[self.renewable], 0.0)
         available[self._available > self._capacity] = 0.0  # capacity binds, not the weather
         return Marginals(available / STEPS_PER_HOUR, self._nodal_prices)
 
@@ -118,6 +127,10 @@ class DispatchModel:
         for key, block in self.blocks.items():
             output[key] = block.output(self.solution[block.columns[nodes]])
         return output
+
+    def _add(self, constraint: Any) -> Update | None:
+        add = _ROWS.get(type(constraint))
+        return add(self, constraint) if add else constraint(self)
 
     def _add_balance(self, columns: Index) -> None:
         penalties, zeros = self.grid.penalties, np.zeros(len(columns))

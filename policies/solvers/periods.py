@@ -52,5 +52,7 @@ class Periods:
         return read_only(inside / inside.sum(axis=1, keepdims=True))
 
     def means(self, series: Floats) -> Floats:
-        """(later periods, n), from a `series` (steps, n) that begins with the next step."""
-        return self.averaging @ series[: self.averaging.shape[1]]
+        """(..., later periods, n), from `series` (..., steps, n) from the next step on."""
+        periods, steps = self.averaging.shape
+        series = series[..., :steps, :]
+        return series if periods == steps else self.averaging @ series

@@ -14,7 +14,7 @@ from edgym.lp import LinearProgram
 class Polyhedron:
     """The paths `offset + readout @ z` with `lower <= z <= upper` and the rows within their bounds.
 
-    A path is (periods, farms) or (periods, loads) in MW, flattened. The polyhedron must be
+    A path is (later periods, sites or loads) in MW, flattened. The polyhedron must be
     bounded. Pass the same `matrix` object from step to step, and its LP is solved warm.
     """
 
@@ -28,7 +28,9 @@ class Polyhedron:
 
 
 class UncertaintySet(ABC):
-    """The paths of available wind, or of demand, that a robust policy guards against."""
+    """The paths of available power, or of demand, that a robust policy guards against."""
+
+    has_time_budget = False  # whether its periods share one budget of errors
 
     @abstractmethod
     def polyhedron(self) -> Polyhedron:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from edgym.physics import Dispatch
 
 TIE_BREAK = 1e-5  # $/MWh; a hundred times the solver's tolerance, and far below any real price
 UNMET_RESERVE_PRICE = 500.0  # $/MWh
-RAMP_DEMAND = "ramp_demand"  # see `RampProduct`
 
 
 class FirstStage(NamedTuple):
@@ -78,12 +77,27 @@ class RampProduct:
     """Hold upward and downward ramping room in the first `periods` later periods.
 
     Room is what the assets could add to their schedule, or take off it, within their ramps from
-    the period before. It is bought along a stepped demand curve. The steps' widths change from
-    solve to solve: they are `FirstStage.state[RAMP_DEMAND]`, (up and down, steps), in MW.
+    the period before. It is bought along a stepped demand curve.
     """
 
     periods: int  # each of ten minutes, in a model with a single scenario
     prices: Floats  # (up and down, steps), $/MWh
+    widths: Callable[[Observation], Floats]  # of those steps in MW, for each solve's observation
+
+
+# Called before each solve, with each node's total demand and each later node's usable power.
+Update = Callable[[FirstStage, Floats, Floats], None]
+# A function adds rows to the `DispatchModel` that it gets. If their bounds change from step to
+# step, it returns what sets them.
+Constraint = Reserve | RampProduct | Callable[[Any], Update | None]
+Constraints = Sequence[Constraint] | Constraint | None
+
+
+def listed(constraints: Constraints) -> list[Constraint]:
+    """Released callers give one constraint, or None."""
+    return (
+        list(constraints) if isinstance(constraints, Sequence) else [*filter(None, [constraints])]
+    )
 
 
 class Plan(NamedTuple):

@@ -44,6 +44,12 @@ def pinned(m: Any, name: str, nodes: Any, entries: Any) -> Any:
     return variable
 
 
+def give(parameter: Any, values: Floats) -> None:
+    """Set every entry of a mutable parameter, in the order of its index."""
+    for entry, value in zip(parameter.values(), values.ravel().tolist(), strict=True):
+        entry.value = value
+
+
 def _units(m: Any, units: Units, price: Floats) -> Cost:
     points = units.kinks
     m.UNITS = pyo.Set(initialize=range(len(units)))

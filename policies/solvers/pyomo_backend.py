@@ -16,16 +16,16 @@ from policies.solvers.line_limits import VIOLATED_MW
 from policies.solvers.periods import Periods
 from policies.solvers.polyhedron import Polyhedron, SetOptimiser
 from policies.solvers.problem import (
-    RAMP_DEMAND,
+    Constraints,
     FirstStage,
     Marginals,
     Model,
     Objective,
     Plan,
-    RampProduct,
-    Reserve,
     Scenario,
+    listed,
 )
+from policies.solvers.pyomo_assets import give
 from policies.solvers.pyomo_model import dispatch_model, limit_line
 from policies.solvers.pyomo_solving import HIGHS, find_solver, session
 
@@ -50,10 +50,10 @@ class PyomoBackend(Backend):
         grid: Grid,
         horizon: int | Periods,
         objective: Objective | None = None,
-        reserve: Reserve | RampProduct | None = None,
+        reserve: Constraints = (),
     ) -> Model:
         """A dispatch model of `horizon` periods, with the added constraints."""
-        model = dispatch_model(grid, Periods.of(horizon), objective or Objective(), reserve)
+        model = dispatch_model(grid, Periods.of(horizon), objective or Objective(), listed(reserve))
         if self.extend:
             self.extend(model, grid)
         return PyomoDispatchModel(grid, model, self.solver_name)
@@ -80,21 +80,17 @@ class PyomoDispatchModel:
             [first_stage.demand[None], *(scenario.demand for scenario in scenarios)]
         )
         for key in first_stage.low:
-            _give(m.component(f"{key}_low"), first_stage.low[key])
-            _give(m.component(f"{key}_high"), first_stage.high[key])
+            give(m.component(f"{key}_low"), first_stage.low[key])
+            give(m.component(f"{key}_high"), first_stage.high[key])
         if len(grid.batteries):
-            _give(m.stored_now, first_stage.state["stored"])
-        _give(m.given_demand, demand)
-        net_load = demand.sum(axis=1)
+            give(m.stored_now, first_stage.state["stored"])
+        give(m.given_demand, demand)
+        capacity = np.concatenate([assets.capacity for assets in grid.renewables])
+        for update in m.updates:
+            update(first_stage, demand.sum(axis=1), np.minimum(available, capacity))
         for assets in grid.renewables:
             own, available = np.hsplit(available, [len(assets)])
-            _give(m.component(f"given_{assets.available_key}"), own)
-            usable = np.vstack([first_stage.high[assets.key], np.minimum(own, assets.capacity)])
-            net_load -= usable.sum(axis=1)
-        if hasattr(m, "net_load"):
-            _give(m.net_load, net_load)
-        if hasattr(m, "ramp_demand"):
-            _give(m.ramp_demand, first_stage.state[RAMP_DEMAND])
+            give(m.component(f"given_{assets.available_key}"), own)
         while True:
             self._session.solve()
             schedule = self.schedule()
@@ -140,10 +136,10 @@ class PyomoSetOptimiser(SetOptimiser):
             rows = sparse.vstack([*sides, *(-side for side in sides)], format="csr")
             self._model = _inequalities(rows[np.flatnonzero(finite)])
             self._session = session(self._solver_name, self._model)
-        _give(self._model.limit, limits[finite])
+        give(self._model.limit, limits[finite])
 
     def _minimise(self, cost: Floats) -> Floats:
-        _give(self._model.cost, cost)
+        give(self._model.cost, cost)
         self._session.solve()
         return _values(self._model.z)
 
@@ -165,11 +161,6 @@ def _inequalities(matrix: Any) -> Any:
 
     m.objective = pyo.Objective(expr=sum(m.cost[column] * m.z[column] for column in columns))
     return m
-
-
-def _give(parameter: Any, values: Floats) -> None:
-    for entry, value in zip(parameter.values(), values.ravel().tolist(), strict=True):
-        entry.value = value
 
 
 def _values(variable: Any) -> Floats:

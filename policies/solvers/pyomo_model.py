@@ -20,21 +20,17 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from edgym import Grid
+from edgym import Grid, InputError
 from policies.solvers.periods import Periods
-from policies.solvers.problem import (
-    UNMET_RESERVE_PRICE,
-    Objective,
-    RampProduct,
-    Reserve,
-    model_prices,
-)
-from policies.solvers.pyomo_assets import FORMULATIONS, NOW, Cost, Node, before, distance, pinned
-from policies.solvers.pyomo_ramp_product import ramp_product
+from policies.solvers.problem import Constraint, Objective, RampProduct, Reserve, model_prices
+from policies.solvers.pyomo_assets import FORMULATIONS, NOW, Cost, Node, pinned
+from policies.solvers.pyomo_reserves import add_ramp_product, add_reserve
+
+_CONSTRAINTS: dict[type, Any] = {Reserve: add_reserve, RampProduct: add_ramp_product}
 
 
 def dispatch_model(
-    grid: Grid, periods: Periods, objective: Objective, reserve: Reserve | RampProduct | None
+    grid: Grid, periods: Periods, objective: Objective, constraints: list[Constraint]
 ) -> Any:
     """All that changes from step to step is a mutable parameter. `limit_line` adds the lines."""
     m = pyo.ConcreteModel("dispatch")
@@ -57,11 +53,16 @@ def dispatch_model(
         costs.append(FORMULATIONS[assets.key](m, assets, price))
         _first_stage(m, assets.key, len(assets))
     _network(m, grid)
-    if isinstance(reserve, RampProduct):
-        costs.append(ramp_product(m, grid, reserve))
-    elif reserve:
-        _reserve(m, grid, reserve)
-        costs.append(lambda k, t: UNMET_RESERVE_PRICE * m.unmet_reserve[k, t])
+    m.updates = []
+    for constraint in constraints:
+        if type(constraint) not in _CONSTRAINTS:
+            raise InputError(
+                "a constraint function adds rows to HiGHS, which Pyomo can't take: use "
+                "solver=highs, or write it for PyomoBackend(extend=...)"
+            )
+        cost, update = _CONSTRAINTS[type(constraint)](m, grid, constraint)
+        costs.append(cost)
+        m.updates.append(update)
     _costs(m, grid, costs)
     _objective(m, periods, objective)
     return m
@@ -105,41 +106,6 @@ def _network(m: Any, grid: Grid) -> None:
 
     m.flow_forward = pyo.Constraint(m.NODES, m.LINES)
     m.flow_backward = pyo.Constraint(m.NODES, m.LINES)
-
-
-def _reserve(m: Any, grid: Grid, reserve: Reserve) -> None:
-    units = grid.units
-    m.net_load = pyo.Param(m.NODES, mutable=True, initialize=0.0)
-    m.reserve = pyo.Var(m.NODES, m.UNITS, bounds=lambda m, k, t, i: (0.0, units.ramp_up[i]))
-    m.unmet_reserve = pyo.Var(m.NODES, within=pyo.NonNegativeReals)
-
-    @m.Constraint(m.NODES, m.UNITS)
-    def headroom(m: Any, k: int, t: int, i: int) -> Any:
-        return m.thermal[k, t, i] + m.reserve[k, t, i] <= units.pmax[i]
-
-    batteries, spare = grid.batteries, range(len(grid.batteries))
-    m.battery_reserve = pyo.Var(m.NODES, spare, within=pyo.NonNegativeReals)
-
-    @m.Constraint(m.NODES, spare)
-    def battery_headroom(m: Any, k: int, t: int, b: int) -> Any:
-        return m.battery[k, t, b] + m.battery_reserve[k, t, b] <= batteries.power[b]
-
-    @m.Constraint(m.NODES, spare)
-    def lasts_an_hour(m: Any, k: int, t: int, b: int) -> Any:
-        return m.battery_reserve[k, t, b] <= batteries.eta[b] * m.stored[k, t, b]
-
-    @m.Constraint(m.NODES)
-    def requirement(m: Any, k: int, t: int) -> Any:
-        held = sum(m.reserve[k, t, i] for i in m.UNITS)
-        held += sum(m.battery_reserve[k, t, b] for b in spare)
-        return held + m.unmet_reserve[k, t] >= reserve.fraction * m.net_load[k, t]
-
-    @m.Constraint(m.NODES, m.UNITS if reserve.deliverable else [])
-    def deliverable(m: Any, k: int, t: int, i: int) -> Any:
-        called = m.thermal[k, t, i] + m.reserve[k, t, i]
-        if (k, t) == NOW:
-            return called <= m.thermal_high[i]
-        return called - m.thermal[*before(k, t), i] <= units.ramp_up[i] * distance(m, t)
 
 
 def _costs(m: Any, grid: Grid, costs: list[Cost]) -> None:

@@ -1,6 +1,6 @@
 """The outer problem by column-and-constraint generation: the dispatch whose worst case is least."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from edgym.physics import Dispatch
 from policies.solvers.alternating import AlternatingDirections, Uncertainty, WorstCase
 from policies.solvers.backend import Backend
 from policies.solvers.periods import Periods
-from policies.solvers.problem import FirstStage, Model, Objective, Scenario
+from policies.solvers.problem import Constraint, FirstStage, Model, Objective, Scenario
 
 # Given a fixed first stage and the worst case found so far, returns one at least as bad.
 Refiner = Callable[[FirstStage, Uncertainty, WorstCase], WorstCase]
@@ -46,12 +46,12 @@ class RobustSolver:
         gap: float = 1e-3,
         max_iterations: int = 10,
         refine: Refiner | None = None,
+        constraints: Sequence[Constraint] = (),
     ) -> None:
         self.grid, self.horizon, self.backend = grid, horizon, backend
         self.gap, self.max_iterations, self.refine = gap, max_iterations, refine
-        self._masters: dict[
-            int, Model
-        ] = {}  # by their number of scenarios, each with its own basis
+        self.constraints = constraints
+        self._masters: dict[int, Model] = {}  # by their number of scenarios, each with its basis
         wind, demand, sun = (backend.set_optimiser() for _ in range(3))
         self.inner = AlternatingDirections(
             self._master(1), wind, demand, solar_optimiser=sun, farms=len(grid.farms)
@@ -86,5 +86,6 @@ class RobustSolver:
     def _master(self, scenarios: int) -> Model:
         if scenarios not in self._masters:
             objective = Objective.worst_of(scenarios)
-            self._masters[scenarios] = self.backend.model(self.grid, self.horizon, objective)
+            model = self.backend.model(self.grid, self.horizon, objective, self.constraints)
+            self._masters[scenarios] = model
         return self._masters[scenarios]

@@ -37,7 +37,7 @@ class ErrorSet(UncertaintySet):
         self.shape, self.nominal, self.gamma = shape, nominal, gamma
         depth = (shape.reach @ gamma).reshape(nominal.shape)
         self.size = np.minimum(size, nominal / np.maximum(depth, 1e-12))
-        limited = shape.time_budget < np.inf
+        self.has_time_budget = limited = shape.time_budget < np.inf
         self._total = (
             shape.time_budget * gamma.mean() * np.sqrt(nominal.size) if limited else np.inf
         )

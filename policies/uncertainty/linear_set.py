@@ -112,6 +112,7 @@ class LinearDynamicSet(UncertaintySet):
     ) -> None:
         self.shape, self.nominal, self.limits = shape, nominal, limits
         self.gamma = np.full(len(nominal), gamma, dtype=np.float64)
+        self.has_time_budget = shape.time_budget < np.inf
 
     def polyhedron(self) -> Polyhedron:
         """Over the variables of the shape's `matrix`."""
@@ -133,7 +134,7 @@ class LinearDynamicSet(UncertaintySet):
 
     def shortcut(self, weights: Floats) -> Floats | None:
         """Guess each speed's piece of the curve. If the speeds land there, the guess is proven."""
-        if self.shape.rules or self.shape.time_budget < np.inf:
+        if self.shape.rules or self.has_time_budget:
             return None
         kinks = self.shape.farms.curve.speed[:-1]
         pieces = kinks.searchsorted(self.nominal)

@@ -18,15 +18,15 @@ class TrailingSeries:
         self.steps = np.flatnonzero(history.usable)[-self._length :]
         self.rows = past(self.steps)
         self._fresh: dict[int, Floats] = {}
-        self._day: int | None = None
+        self._fitted_at = -1
 
     def add(self, step: int, row: Floats | None) -> bool:
         """Take in a step. Returns whether a refit is due; `rows` is then up to date."""
-        if row is not None:
+        if row is not None and step != self._fitted_at:
             self._fresh[step] = row.copy()
-        if self._day == step // STEPS_PER_DAY:
+        if self._fitted_at // STEPS_PER_DAY == step // STEPS_PER_DAY:
             return False
-        self._day = step // STEPS_PER_DAY
+        self._fitted_at = step
         self.steps = np.r_[self.steps, list(self._fresh)].astype(np.int64)[-self._length :]
         self.rows = np.vstack([self.rows, *self._fresh.values()])[-self._length :]
         self._fresh = {}

@@ -4,7 +4,6 @@ The batteries count as one, the units have no ramp limits, and there are no line
 the wind and solar forecasts follow a Markov chain over bands of their past errors.
 """
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +14,10 @@ from edgym.case import STEPS_PER_HOUR
 from edgym.envs.merit import MeritOrder
 from policies.solvers.periods import Periods
 from policies.uncertainty.forecast_errors import ErrorTracker
+from policies.uncertainty.scenarios import band_shares
 
 LEVELS = 96  # equal parts of the batteries' energy
-BANDS = np.array([0.0, 0.01, 0.04, 0.12, 0.3, 0.6, 0.85, 1.0])  # shares of the past, worst first
+BANDS = (0.0, 0.01, 0.04, 0.12, 0.3, 0.6, 0.85, 1.0)  # shares of the past, worst first
 LEAST_PRICE = 1.0  # $/MWh. Lines may keep later surplus from the batteries, so it is stored now.
 LEVELLING = 2.0  # $/MWh more in an empty battery than in a full one, so that all keep their power
 LAGS, WINDOW_DAYS = 6, 60
@@ -108,12 +108,7 @@ def markov_chain(trackers: list[ErrorTracker]) -> tuple[list[Floats], Floats]:
     """
     paths = [each.model.past_paths.reshape(-1, *each.size.shape) for each in trackers]
     power = np.sum([z @ t.model.size.mean(axis=0) for z, t in zip(paths, trackers, strict=True)], 0)
-    rank = power.argsort(axis=0, kind="stable").argsort(axis=0).T[:, None]  # (periods, 1, samples)
-    # A sample on the edge between two bands counts in part for each, so no band is empty.
-    cuts = BANDS * len(power)
-    member = np.concatenate(
-        [(b - rank).clip(0, 1) - (a - rank).clip(0, 1) for a, b in pairwise(cuts)], 1
-    )
+    member = band_shares(power.T, BANDS)
     share = member / member.sum(axis=2, keepdims=True)
     before = np.concatenate([np.full_like(share[:1], 1 / len(power)), share[:-1]])
     return [share @ z.swapaxes(0, 1) for z in paths], before @ member.swapaxes(1, 2)

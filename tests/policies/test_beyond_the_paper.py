@@ -16,7 +16,7 @@ from policies.agents import load_agent
 from policies.cost_to_go import save_value
 from policies.solvers.dispatch_model import DispatchModel
 from policies.solvers.problem import FirstStage, Objective, Scenario
-from policies.uncertainty.scenarios import PROBABILITY, error_bands
+from policies.uncertainty.scenarios import PROBABILITY, band_means, speed_errors
 from policies.uncertainty.trackers import WindTracker
 from policies.uncertainty.volatility import fit_volatility, windows_of
 from policies.value.fitting import fit_value
@@ -74,7 +74,7 @@ def test_scenarios_are_the_means_of_past_errors_from_the_worst_drop_on():
         for step in record.steps[35:-4]
     ]
     errors.sort(key=lambda error: error[:3].sum(axis=0) @ capacity)
-    bands = error_bands(record, wind.model, volatility, capacity)
+    bands = band_means(*speed_errors(record, wind.model, volatility, capacity))
     assert_allclose(bands[0], np.mean(errors[:4], axis=0))  # 0.4% of 970
     assert_allclose(np.tensordot(PROBABILITY, bands, 1), np.mean(errors, axis=0), atol=0.03)
 

@@ -143,6 +143,14 @@ def test_the_bound_never_charges_and_discharges_at_once():
     assert sum(info["surplus"] for info in infos) == approx(60 - 40 + 0.81 * 40)
 
 
+def test_the_bound_ends_on_a_week_of_surplus_and_says_that_it_was_capped():
+    grid = triangle(pmin=floats(100, 40), pmax=floats(100, 40))
+    case, policy = tiny_case(replace(grid, batteries=batteries())), make_policy("clairvoyant")
+    surplus = column(policy, case, 1008, "surplus")
+    idle = 140 - case.demand.total[3024:4032]
+    assert policy.diagnostics() == {"capped": 1.0} and surplus.sum() < 0.95 * idle.sum()
+
+
 def test_looking_a_day_ahead_saves_energy_for_the_evening():
     case = day_ahead_case(day_ahead_grid(pmax=floats(100, 25), ramp_up=floats(50, 50)))
     dark = {"speed": 0 * case.speed, "wind_forecast": 0 * case.wind_forecast}
@@ -160,8 +168,8 @@ def test_looking_a_day_ahead_saves_energy_for_the_evening():
 def test_without_a_forecast_the_daily_profile_stands_in(name, missing):
     policy, case = make_policy(name), replace(CASE, **{missing: None})
     next(steps_of(policy, case, 1))
-    assert policy.errors[1].nominal[-1] == approx(0.7 * 50, rel=0.2)  # at noon
-    assert policy.errors[1].nominal[0] == approx(0, abs=0.01)
+    assert policy.power_forecast.nominal()[-1, 2] == approx(0.7 * 50, rel=0.2)  # at noon
+    assert policy.power_forecast.nominal()[0, 2] == approx(0, abs=0.01)
 
 
 def test_the_exact_search_says_that_it_cannot_take_the_case():
@@ -172,12 +180,12 @@ def test_the_exact_search_says_that_it_cannot_take_the_case():
 @pytest.mark.parametrize(
     ("file", "name"), [("my_set", "LimitedFall"), ("wind_share", "LimitedWind")]
 )
-def test_a_subclass_keeps_ten_minute_periods_and_the_sun_at_its_forecast(file, name):
+def test_speeds_has_ten_minute_periods_and_the_sun_at_its_forecast(file, name):
     pytest.importorskip("pyomo")
     path = Path(__file__).parents[2] / "examples" / f"{file}.py"
     spec = importlib.util.spec_from_file_location(file, path)
     spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
-    policy = getattr(module, name)(horizon=4)
+    policy = getattr(module, name)(horizon=4, forecaster="speeds")
     *_, (seen, _) = steps_of(policy, CASE, 50)
     worst = policy.plan.scenarios[-1].available
     assert worst.shape == (3, 3) and seen["solar_forecast"][0] > 5

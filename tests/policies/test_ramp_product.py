@@ -11,7 +11,7 @@ from benchmarks.cli import run_command
 from edgym.envs.single import DispatchEnv
 from policies import make_policy
 from policies.base import Optimiser
-from policies.solvers.problem import RAMP_DEMAND, FirstStage, RampProduct, Scenario
+from policies.solvers.problem import FirstStage, RampProduct, Scenario
 from policies.uncertainty.net_load import EXCEEDED, NetLoadTracker, error_quantiles
 from tests.tiny import batteries, day_ahead_case, day_ahead_grid, floats, tiny_case, triangle
 
@@ -24,8 +24,8 @@ def solve(request):
     def solve(grid, thermal, wind, demand, up=(0, 0), down=(0, 0), stored=None):
         """Two equal periods. Steps of the curve cost 1000 and 5. Gives the first, and the $/h."""
         seen = {"thermal": floats(*thermal), "wind": floats(wind), "available": floats(wind)}
-        seen |= {"demand": floats(demand), RAMP_DEMAND: floats(up, down), "stored": floats(stored)}
-        product = RampProduct(1, floats([1000, 5], [1000, 5]))
+        seen |= {"demand": floats(demand), "stored": floats(stored)}
+        product = RampProduct(1, floats([1000, 5], [1000, 5]), lambda _: floats(up, down))
         model = Optimiser(solver=request.param).make_backend().model(grid, 2, reserve=product)
         later = Scenario(floats([wind]), floats([demand]))
         plan = model.solve(FirstStage.seen_in(grid, seen), [later])

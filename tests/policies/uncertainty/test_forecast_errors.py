@@ -10,7 +10,7 @@ from policies import make_policy
 from policies.solvers.periods import Periods
 from policies.uncertainty.error_set import ErrorSet, ErrorShape
 from policies.uncertainty.forecast_errors import fit_error_model
-from policies.uncertainty.scenarios import PROBABILITY, forecast_scenarios
+from policies.uncertainty.scenarios import PROBABILITY
 from tests.policies.reference import steps_of
 from tests.tiny import day_ahead_case, floats
 
@@ -74,14 +74,14 @@ def test_sets_and_scenarios_cover_wind_and_sun_but_no_sun_at_night():
     case = replace(case, solar_available=(0.8 * case.solar_available).round(1))
     for policy in (robust, stochastic):
         next(steps_of(policy, case, 1))
-    nominal = np.hstack([tracker.nominal for tracker in robust.errors])
+    nominal = robust.power_forecast.nominal()
     drop = nominal - robust.plan.scenarios[-1].available
     assert min(drop[-1, :2].sum(), drop[-1, 2]) > 1 and drop[:8, 2] == approx(0, abs=1e-4)
 
-    paths = forecast_scenarios(stochastic.errors, 1.0)
+    paths = stochastic.power_forecast.scenarios(1.0)
     assert (np.diff(paths.sum(axis=(1, 2))) > 0).all() and paths[:, :8, 2] == approx(0, abs=1e-4)
     assert np.ptp(paths[:, -1], axis=0).min() > 0.5
-    wind = stochastic.errors[0].nominal
+    wind = stochastic.power_forecast.nominal()[:, :2]
     assert np.average(paths[..., :2].sum(axis=(1, 2)), weights=PROBABILITY) == approx(
         wind.sum(), 0.1
     )
