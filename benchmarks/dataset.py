@@ -21,7 +21,7 @@ from benchmarks.execution.workers import Call, all_cores
 from benchmarks.offline.collection import Collected, Recording, collect
 from benchmarks.scoring.plan import Plan, describe_all, make_plans
 from benchmarks.scoring.runner import Run, check_limits, local_runner
-from edgym import InputError
+from edgym import InputError, load_case
 from edgym.envs.balancing import ACTIONS
 from edgym.errors import import_extra
 from edgym.files import slug
@@ -57,10 +57,11 @@ def run(arguments: Namespace) -> None:
     name = arguments.name or _default_name(plan, recording)
     storage.check_free(name, arguments.overwrite)
     folder = case_folder(arguments.case).resolve()
+    case = folder.name if folder.parent == DATA.resolve() else load_case(folder)
     env = {name: options[name] for name in ("ramp_scale", "episode_steps")}
-    env["case"] = folder.name if folder.parent == DATA.resolve() else str(folder)
     env |= {"control": recording.control, "actions": recording.actions}
-    summary = {"dataset": name, "policy": arguments.policy, "command": _command(arguments)}
+    command = _command(vars(arguments) | {"case": storage.case_name(case)})
+    summary = {"dataset": name, "policy": arguments.policy, "command": command}
     summary |= {"episodes": len(plan.tasks), "steps": sum(task.steps for task in plan.tasks)}
 
     def episodes(collected: Iterator[Collected]) -> Iterator[dict[str, Any]]:
@@ -79,7 +80,8 @@ def run(arguments: Namespace) -> None:
             for task in plan.tasks
         ]
         with closing(pool(calls)) as finished:
-            path = storage.write_dataset(name, episodes(_in_order(finished)), env, lambda: summary)
+            stream = episodes(_in_order(finished))
+            path = storage.write_dataset(name, stream, case, env, lambda: summary)
     print(json.dumps(summary) if arguments.json else _report(summary, path, recording))
 
 
@@ -106,7 +108,8 @@ def _default_name(plan: Plan, recording: Recording) -> str:
     ]
     words += [f"noise-{recording.noise:g}"] if recording.noise else []
     case, policy = (slug(text).replace(".", "_") for text in (plan.case.name, "-".join(words)))
-    return f"edgym/{case:_<2}/{policy}-v0"  # Minari takes no folder of one letter
+    # Minari would take a folder `data` for a dataset's own.
+    return f"edgym/{'data_' if case == 'data' else case:_<2}/{policy}-v0"
 
 
 def _in_order(finished: Iterator[tuple[int, Collected]]) -> Iterator[Collected]:
@@ -118,10 +121,10 @@ def _in_order(finished: Iterator[tuple[int, Collected]]) -> Iterator[Collected]:
             following += 1
 
 
-def _command(arguments: Namespace) -> str:
+def _command(arguments: dict[str, Any]) -> str:
     words = []
     for name in ("policy", "case", "weeks", "ramp_scale", "control", "actions", "noise", "seed"):
-        if (value := getattr(arguments, name)) is not None:
+        if (value := arguments[name]) is not None:
             words += [f"--{name.replace('_', '-')}", str(value)]
     return f"edgym dataset {shlex.join(words)}"
 

@@ -1,31 +1,41 @@
 """Writes a Minari dataset whole or not at all. It needs the extra `offline`."""
 
-import json
 import os
 import re
-import shutil
+import tempfile
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import gymnasium
 import minari
 from minari.data_collector import EpisodeBuffer
+from minari.namespace import create_namespace, list_local_namespaces
 from minari.storage import get_dataset_path
 
-from edgym import InputError, __version__
+from edgym import Case, InputError, __version__
+from edgym.io.case.folder import IN_DATASET
+from edgym.io.case.writer import write_case
 
 FORMAT = 1  # of the entry `edgym` in a dataset's metadata
-_ID = re.compile(r"(?P<namespace>([-\w]{2,}/)*)[-\w]+-v\d+")
+DATA = "data"  # Minari takes any folder that holds this name for a dataset
+_ID = re.compile(r"([-\w]+/)*[-\w]+-v\d+")
+_ROOT = "MINARI_DATASETS_PATH"
 
 
 def check_free(name: str, overwrite: bool) -> None:
     """Raise an `InputError` unless a dataset may be written under this id."""
+    namespace, folder = name.rpartition("/")[0], get_dataset_path(name)
     if not _ID.fullmatch(name):
         raise InputError(f"--name must be a Minari id such as edgym/ieee14/mine-v0, not {name!r}")
-    folder = get_dataset_path(name)
-    if folder.exists() and not (folder / "data" / "metadata.json").is_file():
+    if len(namespace) == 1 or DATA in namespace.lower().split("/"):
+        raise InputError(f"Minari can't list datasets in {namespace}/: give another --name")
+    for outer in folder.parents[: name.count("/")]:
+        if outer.is_file() or (outer / DATA).exists():
+            raise InputError(f"{outer} is a dataset or a file, and holds none: give another --name")
+    if folder.exists() and not (folder / DATA / "metadata.json").is_file():
         raise InputError(f"{folder} exists and is no dataset: give another --name")
     if folder.exists() and not overwrite:
         raise InputError(
@@ -33,37 +43,62 @@ def check_free(name: str, overwrite: bool) -> None:
         )
 
 
+def case_name(case: str | Case) -> str:
+    """What a dataset calls its case. Datasets of one case agree, so Minari can combine them."""
+    return case if isinstance(case, str) else f"{IN_DATASET}case-{case.digest[:16]}"
+
+
 def write_dataset(
     name: str,
     episodes: Iterable[Mapping[str, Any]],
+    case: str | Case,
     arguments: Mapping[str, Any],
     summary: Callable[[], Mapping[str, Any]],
 ) -> Path:
     """Store the episodes of the environment with these `arguments`, and return their folder.
 
-    `summary` is called after the last episode, and its value is kept in the metadata.
+    `case` is a shipped case's name, or a case that is then stored too. `summary` is called after
+    the last episode, and its value is kept in the metadata.
     """
-    env = gymnasium.make("edgym/Dispatch-v0", split="train", **arguments)
-    validation = gymnasium.make("edgym/Dispatch-v0", split="validation", **arguments)
-    partial = f"{name[: name.rfind('/') + 1]}partial-{os.getpid()}-v0"
-    try:
-        with warnings.catch_warnings():
+    envs = [_environment(case, split, arguments) for split in ("train", "validation")]
+    folder, namespace = get_dataset_path(name).absolute(), name.rpartition("/")[0]
+    nearest = next(parent for parent in folder.parents if parent.is_dir())
+    # Minari lists no hidden folder, so it never shows what a killed run leaves.
+    with tempfile.TemporaryDirectory(prefix=".edgym-", dir=nearest) as hidden:
+        new = Path(hidden, "new")
+        with _datasets_in(new), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "`.*` is set to None")  # the author, and the like
             dataset = minari.create_dataset_from_buffers(
-                partial,
-                (EpisodeBuffer(**episode) for episode in episodes),
-                env,
-                validation,
-                data_format="hdf5",
-                requirements=[f"edgym>={__version__}"],
+                name, [], *envs, data_format="hdf5", requirements=[f"edgym>={__version__}"]
             )
+        dataset.storage.update_episodes(EpisodeBuffer(**episode) for episode in episodes)
         about = {"format": FORMAT, **summary()}
         names = {"algorithm_name": about["policy"], "description": f"Made by: {about['command']}"}
         dataset.storage.update_metadata({"edgym": about, **names})
-        file = get_dataset_path(partial) / "data" / "metadata.json"  # Minari can't change an id
-        file.write_text(json.dumps(json.loads(file.read_text()) | {"dataset_id": name}))
-        if (folder := get_dataset_path(name)).exists():
-            shutil.rmtree(folder)
-        return get_dataset_path(partial).rename(folder)
+        if isinstance(case, Case):
+            write_case(case, new / name / DATA / case_name(case).removeprefix(IN_DATASET))
+        if namespace and namespace not in list_local_namespaces():
+            create_namespace(namespace)
+        if folder.exists():
+            folder.rename(Path(hidden, "old"))
+        return (new / name).rename(folder)
+
+
+def _environment(case: str | Case, split: str, arguments: Mapping[str, Any]) -> Any:
+    env = gymnasium.make("edgym/Dispatch-v0", case=case, split=split, **arguments)
+    for spec in (env.unwrapped.spec, env.spec):
+        assert spec
+        spec.kwargs["case"] = case_name(case)
+    return env
+
+
+@contextmanager
+def _datasets_in(folder: Path) -> Iterator[None]:
+    """Only an environment variable tells Minari where to make a dataset."""
+    before = os.environ.get(_ROOT)
+    os.environ[_ROOT] = str(folder)
+    try:
+        yield
     finally:
-        shutil.rmtree(get_dataset_path(partial), ignore_errors=True)
+        del os.environ[_ROOT]
+        os.environ.update({} if before is None else {_ROOT: before})

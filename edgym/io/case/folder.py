@@ -10,7 +10,7 @@ import numpy as np
 
 from edgym.arrays import Floats
 from edgym.case import Case, LoadSeries
-from edgym.errors import InputError, unknown
+from edgym.errors import InputError, import_extra, unknown
 from edgym.grid import Grid, Loads
 from edgym.io.case.grid import (
     connected_buses,
@@ -29,12 +29,15 @@ _PACKAGED = _PACKAGE / "_data" if (_PACKAGE / "_data").is_dir() else _PACKAGE.pa
 DATA = Path(os.environ.get("EDGYM_DATA") or _PACKAGED)
 PAPER_CASES = ("ieee14", "ieee14-noisy", "ieee118")  # the test systems of Lorca and Sun
 SHIPPED_CASES = (*PAPER_CASES, "rts73", "ieee118-sites")
+IN_DATASET = "minari:"  # begins the name of a case that `edgym dataset` stored in a dataset
 
 
 def case_folder(case: str | Path) -> Path:
     """The folder of a shipped case's name, or of a path."""
     if isinstance(case, str) and case in SHIPPED_CASES:
         return DATA / case
+    if isinstance(case, str) and case.startswith(IN_DATASET):
+        return _folder_in_dataset(case.removeprefix(IN_DATASET))
     if not isinstance(case, str | os.PathLike):
         raise InputError(f"a case is a shipped case's name or a folder, not {case!r:.60}")
     path = Path(case).expanduser()
@@ -45,6 +48,17 @@ def case_folder(case: str | Path) -> Path:
     if path.is_file():
         raise InputError(f"{path} is a file, and a case is a folder: 'edgym new-case' builds one")
     raise InputError(f"{unknown('case', str(case), SHIPPED_CASES)}, or give a case's folder")
+
+
+def _folder_in_dataset(name: str) -> Path:
+    root = import_extra("minari.storage", "offline").get_dataset_path()
+    for parent, folders, _ in os.walk(root, followlinks=True):
+        if Path(parent).name == "data" and name in folders:
+            return Path(parent, name)
+        folders[:] = sorted(folder for folder in folders if not folder.startswith("."))
+    raise InputError(
+        f"no dataset in {root} holds {name}: put its dataset there, or set MINARI_DATASETS_PATH"
+    )
 
 
 def load_case(case: str | Path) -> Case:

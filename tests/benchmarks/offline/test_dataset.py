@@ -1,4 +1,6 @@
 import json
+import shutil
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -7,14 +9,23 @@ import pytest
 from benchmarks import evaluate_policy
 from benchmarks.cli import run_command
 from benchmarks.offline.mapping import balanced_action
+from edgym import InputError
 from edgym.io.case.writer import write_case
 from edgym.physics import Dispatch
 from tests.policies.test_examples import example
+from tests.release.running import python
 from tests.tiny import day_ahead_case, day_ahead_grid, floats, tiny_case, triangle
 
 minari = pytest.importorskip("minari")
 STEPS = 24
 ONE_GROUP = tiny_case(triangle(70, group=np.array([0, 0])))
+DYING = """
+import os
+
+class Dying:
+    def reset(self, grid, history): pass
+    def act(self, observation): os._exit(9)
+"""
 
 
 @pytest.fixture(scope="module")
@@ -131,6 +142,42 @@ def test_a_failed_run_leaves_the_old_dataset_and_nothing_else(dataset, tmp_path)
         assert np.array_equal(data[1].actions, before) == same
 
 
+def test_a_killed_run_is_never_listed_and_does_not_block_the_next(dataset, cases, tmp_path):
+    before = dataset("plain", "myopic", "--name=mine-v0")[1][1].actions
+    (tmp_path / "dying.py").write_text(DYING)
+    flags = f"--case {cases['plain']} --policy dying.py --name mine-v0 --overwrite --workers 0"
+    python("-m", "benchmarks.dataset", *flags.split(), cwd=tmp_path, status=9)
+    with warnings.catch_warnings(action="error"):
+        assert list(minari.list_local_datasets()) == ["mine-v0"]
+    np.testing.assert_array_equal(minari.load_dataset("mine-v0")[1].actions, before)
+    dataset("plain", "myopic", "--name=mine-v0", "--overwrite")
+
+
+@pytest.mark.parametrize("name", ["x/y/mine-v0", "a/b/c/d/m-v12", "größe/x/m-v0", "m-v0"])
+def test_any_id_that_minari_takes_is_taken(dataset, name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", "relative")
+    assert dataset("plain", "myopic", f"--name={name}")[1].total_steps == 2 * STEPS
+    assert list(minari.list_local_datasets()) == [name]
+    assert len(minari.namespace.list_local_namespaces()) == name.count("/")
+    assert "is a dataset" in dataset("plain", "myopic", f"--name={name}/inner-v0")
+
+
+def test_a_dataset_takes_its_case_along(dataset, cases, tmp_path, monkeypatch):
+    monkeypatch.setitem(cases, "mine", str(shutil.copytree(cases["day-ahead"], tmp_path / "mine")))
+    names = [dataset("mine", policy)[0]["dataset"] for policy in ("myopic", "rule")]
+    shutil.rmtree(cases["mine"])
+    moved = (tmp_path / "datasets").rename(tmp_path / "moved")
+    assert not any(str(tmp_path) in file.read_text() for file in moved.rglob("*.json"))
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(moved))
+    both = minari.combine_datasets(list(map(minari.load_dataset, names)), "both-v0")
+    assert both.recover_environment().unwrapped.case.digest == day_ahead_case().digest
+
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "empty"))
+    with pytest.raises(InputError, match=r"no dataset in .*empty holds case-"):
+        both.recover_environment()
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
@@ -138,6 +185,8 @@ def test_a_failed_run_leaves_the_old_dataset_and_nothing_else(dataset, tmp_path)
         (["--noise=nan"], "--noise must be"),
         (["--name=../up-v0"], "--name must be a Minari id"),
         (["--name=mine"], "--name must be a Minari id"),
+        (["--name=x/mine-v0"], "can't list datasets in x/"),
+        (["--name=my/data/mine-v0"], "can't list datasets in my/data/"),
         (["--control=direct", "--actions=units"], "--actions belongs"),
         (["--wrap=a.py:b"], "--wrap does not apply"),
         (["--policy=la_de"], "Did you mean la_ed"),
