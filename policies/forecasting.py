@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from edgym import Grid, History, Observation
 from edgym.arrays import Floats
-from edgym.case import WINDOW, is_day_ahead
+from edgym.case import WINDOW, has_storage_or_forecasts
 from policies.base import Optimiser
 from policies.forecasters.interface import PowerForecast, Request, SetKind
 from policies.forecasters.registry import LAGS, WINDOW_DAYS, forecast_maker
@@ -31,7 +31,7 @@ class Forecasting(Hooks, Optimiser):
 
     def follow_wind(self, grid: Grid, history: History, lags: int) -> None:
         """Choose the periods, and start the forecaster."""
-        default = "errors" if is_day_ahead(grid, history) else "speeds"
+        default = "errors" if has_storage_or_forecasts(grid, history) else "speeds"
         forecaster = self._chosen_forecaster(default, grid)
         if default == "errors" and not (isinstance(forecaster, str) and forecaster == "speeds"):
             periods = Periods.with_hours(self.horizon, min(self.max_hours, grid.forecast_hours))

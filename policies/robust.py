@@ -43,7 +43,7 @@ class Robust(SetHooks, Forecasting):
     def reset(self, grid: Grid, history: History) -> None:
         """Begin an episode."""
         super().reset(grid, history)
-        self._demand = DemandTracker(history, self.window) if self.gamma_demand else None
+        self._demand = DemandTracker(grid, history, self.window) if self.gamma_demand else None
         backend, added = self.make_backend(), self.make_constraints()
         refine = self._refiner(bool(added))
         self.robust_solver = RobustSolver(

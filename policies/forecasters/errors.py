@@ -22,7 +22,7 @@ class ErrorForecast(PowerForecast):
         # forecast and its fading error.
         lags = request.lags if self.set_kind.dynamic else 1
         self.trackers = [
-            ErrorTracker(assets, history, lags, self.periods, request.window)
+            ErrorTracker(grid, assets, history, lags, self.periods, request.window)
             for assets in grid.renewables
         ]
 

@@ -11,10 +11,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import uniform_filter1d
 
-from edgym import History, Observation
+from edgym import Grid, History, Observation
 from edgym.arrays import Floats, Ints
 from edgym.assets.renewable import Renewable
 from edgym.case import STEPS_PER_DAY, STEPS_PER_HOUR
+from edgym.forecasts import PresentForecast
 from policies.solvers.periods import Periods
 from policies.uncertainty.trackers import TrailingSeries
 from policies.uncertainty.wind_model import autoregression, cholesky
@@ -114,16 +115,21 @@ class ErrorTracker:
     size: Floats  # (later periods, sites): MW for each unit of z
 
     def __init__(
-        self, assets: Renewable, history: History, lags: int, periods: Periods, days: int
+        self,
+        grid: Grid,
+        assets: Renewable,
+        history: History,
+        lags: int,
+        periods: Periods,
+        days: int,
     ) -> None:
         self._assets, self._lags, self._periods = assets, lags, periods
         errors = assets.available_in(history)
-        self._forecast = getattr(history, assets.forecast_key)
-        if self._forecast is not None:
-            errors = errors - self._forecast
+        if (forecast := getattr(history, assets.forecast_key)) is not None:
+            errors = errors - forecast
         self._series = TrailingSeries(history, days, lambda steps: errors[steps])
         self._recent = errors[len(errors) - lags :]
-        self._expected: Floats | None = None
+        self._present = PresentForecast(grid, history)
 
     def update(self, observation: Observation) -> bool:
         """Take in the present step. Returns whether `model` is a new fit."""
@@ -131,20 +137,15 @@ class ErrorTracker:
         error, later = observation[assets.available_key], int(periods.leads[-1])
         forecast = observation.get(assets.forecast_key)
         if forecast is not None:
-            if self._expected is None:  # the first step's own forecast is in no observation
-                self._expected = (self._forecast[-1] + forecast[0]) / 2
-            error, self._expected = error - self._expected, forecast[0].copy()
+            error = error - self._present.update(observation)[assets.forecast_key]
         self._recent = np.vstack([self._recent, error])[1:]
         if due := self._series.add(step, error):
             past = self._series.steps, self._series.rows
             self.model = fit_error_model(
                 *past, assets.capacity, self._lags, periods, centre=forecast is None
             )
-        model, clock = (
-            self.model,
-            np.arange(step + 1 - self._lags, step + 1 + later) % STEPS_PER_DAY,
-        )
-        before, after = clock[: self._lags], clock[self._lags :]
+        clock = np.arange(step + 1 - self._lags, step + 1 + later) % STEPS_PER_DAY
+        model, before, after = self.model, clock[: self._lags], clock[self._lags :]
         recent = (self._recent - model.offset[before]) / model.divisor[before]
         size = model.size[after]
         power = model.offset[after] if forecast is None else forecast[:later]

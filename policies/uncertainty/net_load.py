@@ -5,6 +5,7 @@ import numpy as np
 from edgym import Grid, History, Observation
 from edgym.arrays import Floats, Ints
 from edgym.case import renewable_forecasts
+from edgym.forecasts import PresentForecast
 from policies.uncertainty.trackers import TrailingSeries
 
 # The steps of the demand curve end where these shares of the past errors were larger.
@@ -36,7 +37,6 @@ class NetLoadTracker:
     def __init__(self, grid: Grid, history: History, days: int) -> None:
         self._renewables = grid.renewables
         forecasts = renewable_forecasts(grid, history)
-        self._forecast_keys = list(forecasts)
 
         def past(steps: Ints) -> Floats:
             power = sum(each.available_in(history)[steps].sum(axis=1) for each in grid.renewables)
@@ -45,15 +45,14 @@ class NetLoadTracker:
             return np.column_stack([power, power - expected, demand])
 
         self._series = TrailingSeries(history, days, past)
-        self._expected: Floats | None = None  # the first step's forecast is in no observation
+        self._present = PresentForecast(grid, history)
 
     def quantiles(self, observation: Observation) -> Floats:
         """Take in the present step. Returns (up and down, EXCEEDED), MW, for its level."""
         power = sum(observation[assets.available_key].sum() for assets in self._renewables)
-        row = np.array([power, power, observation["demand"].sum()])
-        step, series = int(observation["step"][0]), self._series
-        if series.add(step, None if self._expected is None else row - self._expected):
+        expected, series = self._present.update(observation), self._series
+        demand = observation["demand"].sum() - expected.pop("forecast").sum()
+        row = np.array([power, power - sum(each.sum() for each in expected.values()), demand])
+        if series.add(int(observation["step"][0]), row if self._present.is_exact else None):
             self._edges, self._table = error_quantiles(series.steps, series.rows)
-        renewable = sum(observation[key][0].sum() for key in self._forecast_keys)
-        self._expected = np.array([0.0, renewable, observation["forecast"][0].sum()])
         return self._table[np.searchsorted(self._edges, power)]

@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from edgym import History, Observation
+from edgym import Grid, History, Observation
 from edgym.arrays import Floats, Ints
 from edgym.case import STEPS_PER_DAY
+from edgym.forecasts import PresentForecast
 from policies.uncertainty.wind_model import WindModel, fit_wind_model
 
 
@@ -62,17 +63,15 @@ class DemandTracker:
 
     spread: Floats
 
-    def __init__(self, history: History, days: int) -> None:
+    def __init__(self, grid: Grid, history: History, days: int) -> None:
         demand, forecast = history.demand_series, history.forecast_series
         self._record = TrailingSeries(history, days, lambda at: _error(demand[at], forecast[at]))
-        self._expected: Floats | None = None
+        self._present = PresentForecast(grid, history)
 
     def update(self, observation: Observation) -> None:
         """Take in the present step."""
-        # The forecast for an episode's first step is in no observation.
-        error = None if self._expected is None else _error(observation["demand"], self._expected)
-        self._expected = observation["forecast"][0].copy()
-        if self._record.add(int(observation["step"][0]), error):
+        error = _error(observation["demand"], self._present.update(observation)["forecast"])
+        if self._record.add(int(observation["step"][0]), error if self._present.is_exact else None):
             self.spread = self._record.rows.std(axis=0)
 
 

@@ -40,7 +40,7 @@ class StorageValue:
         self._grid, self._scale, batteries = grid, scale, grid.batteries
         self._periods = Periods((1, *_FIRST_HOUR, *[STEPS_PER_HOUR] * (grid.forecast_hours - 1)))
         self._trackers = [
-            ErrorTracker(assets, history, LAGS, self._periods, WINDOW_DAYS)
+            ErrorTracker(grid, assets, history, LAGS, self._periods, WINDOW_DAYS)
             for assets in grid.renewables
         ]
         self.levels = np.linspace(0.0, batteries.energy.sum(), LEVELS + 1)  # MWh

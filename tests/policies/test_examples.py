@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 from runpy import run_path
 
@@ -5,10 +6,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from edgym.interface import observe
 from policies import make_policy
 from policies.solvers.polyhedron import SetOptimiser
 from tests.policies.reference import column, steps_of
-from tests.tiny import tiny_case
+from tests.tiny import day_ahead_case, tiny_case
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -43,3 +45,26 @@ def test_the_added_constraint_binds_and_a_slack_one_changes_nothing():
     free = shares(make_policy("rob_dus", gamma=0.3))
     assert shares(limited(gamma=0.3, share=1)) == approx(free)
     assert max(shares(limited(gamma=0.3, share=0.05))) == approx(0.05) and max(free) > 0.1
+
+
+def test_the_chance_constraint_holds_for_its_share_of_the_members():
+    case, policy = day_ahead_case(), example("chance_constrained.py", "Chance")(risk=0.1)
+    for _ in steps_of(policy, case, 3):
+        schedule, members = policy._model.schedule(), policy.power_forecast.members()
+        planned = np.hstack([schedule["wind"], schedule["solar"]])[1:].sum(axis=1)
+        short = (members.sum(axis=2) < planned - 1e-6).mean(axis=0)
+        assert short.max() == approx(0.1)
+    free = example("chance_constrained.py", "Chance")(risk=1)
+    assert column(free, case, 5) == approx(column(make_policy("la_ed"), case, 5))
+
+
+def test_boosting_learns_a_forecast_that_is_right():
+    pytest.importorskip("lightgbm")
+    case, boosting = day_ahead_case(), example("boosting.py", "Boosting")()
+    case, first = replace(case, wind_forecast=case.available), 3024
+    boosting.reset(case.grid, case.history(first))
+    steps = np.arange(first, first + 60)
+    paths = np.array([boosting.forecast(observe(case, s, case.available_at(s)), 24) for s in steps])
+    assert paths.shape == (60, 100, 24, 3)
+    error = np.abs(paths[:, :, -1, :2].mean(axis=1) - case.available[steps + 24]).mean()
+    assert error < 0.3 * np.abs(case.available[steps] - case.available[steps + 24]).mean()
