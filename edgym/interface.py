@@ -1,5 +1,7 @@
 """What passes between the environment and a policy under direct control."""
 
+import difflib
+import warnings
 from collections.abc import Mapping
 from typing import Any, Protocol
 
@@ -14,6 +16,12 @@ from edgym.physics import Dispatch
 
 Observation = Mapping[str, Floats]
 Action = Mapping[str, Floats]
+# The keys of actions and of observations, on any case. An action may be an edited observation.
+_ACTION_KEYS = ("thermal", "wind", "solar", "battery")
+_OBSERVED_KEYS = (
+    *("step", "speed", "demand", "forecast", "stored"),
+    *("available", "wind_forecast", "solar_available", "solar_forecast"),
+)
 _PAST = np.arange(1 - WINDOW, 1)
 
 
@@ -47,19 +55,39 @@ def observe(case: Case, step: int | Ints, state: State) -> dict[str, Floats]:
     return observation
 
 
-def read_action(grid: Grid, state: State, action: Any) -> Dispatch:
-    """A copy of a direct action as set-points, or an error that names the faulty entry."""
+def read_action(grid: Grid, state: State, action: Any, known: set[Any]) -> Dispatch:
+    """A copy of a direct action as set-points, or an error that names the faulty entry.
+
+    `known` collects the keys that were seen, so that a stray one brings a single warning.
+    """
     if not isinstance(action, Mapping) or "thermal" not in action or "wind" not in action:
         found = f"keys {list(action)}" if isinstance(action, Mapping) else type(action).__name__
         raise InputError(
             f"an action must map 'thermal' and 'wind' to set-points in MW; got {found}"
         )
+    if not known.issuperset(action):
+        _warn_of_stray_keys(grid, {key: action[key] for key in action if key not in known})
+        known.update(action)
     asked = Dispatch()
     for assets in grid.assets:
         key = assets.key
         value = action[key] if key in action else assets.default_output(state)
         asked[key] = checked_array(value, state[key].shape, f"action['{key}']")
     return asked
+
+
+def _warn_of_stray_keys(grid: Grid, action: Mapping[Any, Any]) -> None:
+    keys = [assets.key for assets in grid.assets]
+    for key, value in action.items():
+        if key in keys or key in _OBSERVED_KEYS or (key in _ACTION_KEYS and not np.size(value)):
+            continue
+        near = difflib.get_close_matches(str(key).lower(), keys, n=1, cutoff=0.4)
+        warnings.warn(
+            f"the action's key {key!r} is ignored. "
+            + (f"Did you mean {near[0]!r}? " if near and key not in _ACTION_KEYS else "")
+            + f"The keys on {grid.name} are {', '.join(keys)}",
+            stacklevel=2,
+        )
 
 
 def checked_array(value: Any, shape: tuple[int, ...], name: str) -> Floats:

@@ -92,6 +92,7 @@ class _Behaviour:
     def __init__(self, policy: Any, env: Any, recording: Recording, random: Any) -> None:
         self._policy, self._env, self._recording, self._random = policy, env, recording, random
         self._answer: Any = None
+        self._known_keys: set[Any] = set()
         # An agent's own action needs no mapping, so it is taken from its function.
         if getattr(type(policy), "act", None) is Agent.act and policy.actions == recording.actions:
             function = policy.function
@@ -105,7 +106,9 @@ class _Behaviour:
     def act(self) -> Any:
         env, grid = self._env, self._env.grid
         state: Observation = env.direct_observation()
-        wanted = read_action(grid, state, self._policy.act(env.direct_observation()))
+        wanted = read_action(
+            grid, state, self._policy.act(env.direct_observation()), self._known_keys
+        )
         if self._recording.control == "direct":
             wanted["thermal"] += self._noise(len(grid.units)) * grid.units.usable_ramps[0]
             if len(grid.batteries):

@@ -98,6 +98,10 @@ class Direct(Control):
     reward_scale = 1.0
     observe = Control.direct_observation
 
+    def __init__(self, case: Case) -> None:
+        super().__init__(case)
+        self._known_keys: set[Any] = set()
+
     def action_space(self) -> spaces.Dict:
         """Set-points in MW, by kind of asset."""
         boxes: dict[str, Any] = {a.key: _box(*a.bounds) for a in self.case.grid.assets}
@@ -130,7 +134,7 @@ class Direct(Control):
     def step(self, step: int | Ints, state: State, action: Any) -> Outcome:
         """Clip the set-points to their limits, and price them."""
         grid = self.grid
-        asked = read_action(grid, state, action)
+        asked = read_action(grid, state, action, self._known_keys)
         applied = physics.apply_limits(grid, state, asked)
         cost = physics.settle(grid, applied, self.demand_at(step))
         return Outcome(asked, applied, physics.next_state(grid, state, applied), cost, -cost.cost)
