@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from typing import Any
 
+from benchmarks.execution.relay import warning_once
 from benchmarks.execution.workers import TIME_LIMIT
 from edgym.case import STEPS_PER_WEEK
 
@@ -74,6 +75,7 @@ def results_only(arguments: Namespace) -> Iterator[None]:
     """Keep standard output for results while policies run, and print each warning as one line."""
     with ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings())
+        stack.enter_context(warning_once())
         warnings.showwarning = lambda text, *_: print(f"warning: {text}", file=sys.stderr)
         if arguments.workers == 0:
             # A stream of its own: Pyomo deadlocks if `sys.stdout` is `sys.stderr`.

@@ -15,6 +15,7 @@ from benchmarks.api.evaluation import Paths, paths
 from benchmarks.api.results import summary_frame
 from benchmarks.api.search import Setting, search
 from benchmarks.execution.loading import check_options, makes_a_policy
+from benchmarks.execution.relay import warning_once
 from benchmarks.execution.specs import format_value, parse_spec, policy_text
 from benchmarks.execution.workers import TIME_LIMIT
 from benchmarks.reports.formatting import heading
@@ -89,6 +90,7 @@ def tune_policy(
     return table
 
 
+@warning_once()
 def tune_all(
     policies: Sequence[Any],
     sweep: Mapping[str, Iterable[Any]],

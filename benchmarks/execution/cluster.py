@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.execution.bundle import Bundle
+from benchmarks.execution.relay import Notice, Relay
 from benchmarks.execution.sources import Source, shipped_digest
 from benchmarks.execution.workers import Call, Worker
 from edgym import Case
@@ -57,7 +58,7 @@ def run_on_cluster(
 ) -> Generator[tuple[int, Any], None, None]:
     """Like `Pool.run`, for calls whose first argument is a policy's `Source`."""
     distributed = import_extra("distributed", "cluster")
-    session = uuid.uuid4().hex
+    session, relay = uuid.uuid4().hex, Relay()
     if not client.nthreads():
         print("edgym: the scheduler has no workers yet; waiting for them", file=sys.stderr)
     shared: dict[int, Any] = {}
@@ -81,7 +82,7 @@ def run_on_cluster(
         for future in distributed.as_completed(list(futures), loop=client.loop):
             index = futures.pop(future)
             try:
-                yield index, future.result()
+                value, caught = future.result()
             except distributed.KilledWorker as error:
                 raise InputError(
                     f"{calls[index].place(None)}: every Dask worker that took it died. "
@@ -90,6 +91,9 @@ def run_on_cluster(
             except ImportError as error:
                 raise InputError(f"the cluster lacks {error.name}: install edgym there") from error
             future.release()
+            for notice, place in caught:
+                relay(notice, place)
+            yield index, value
     except Exception as error:
         # Dask words the loss of its scheduler in many ways, by what it was doing at the time.
         lost = isinstance(error, CancelledError | distributed.comm.CommClosedError)
@@ -133,7 +137,9 @@ def _run(session: str, time_limit: float, case: bytes, packed: bytes, light: byt
     shipped, digest, bundle = pickle.loads(packed)
     function, others, place = pickle.loads(light)
     arguments = (shipped, digest, function, bundle.unpack(slot.folder), *others)
-    return slot.worker.run(Call(_run_if_same, case, arguments, place))
+    caught: list[tuple[Notice, str]] = []
+    slot.worker.warn = lambda notice, where: caught.append((notice, where))
+    return slot.worker.run(Call(_run_if_same, case, arguments, place)), caught
 
 
 def _run_if_same(

@@ -1,4 +1,4 @@
-"""Imports a user's modules as they were when the run began, and anew for every episode."""
+"""Gives every episode the user's modules anew: copies from memory, or files as they were read."""
 
 import importlib
 import sys
@@ -6,92 +6,91 @@ import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
-from importlib.util import module_from_spec, spec_from_file_location
+from importlib.util import spec_from_file_location
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
 from benchmarks.execution.sources import Source
 
-_PACKAGE = "_edgym_user"  # stands for a policy file's folder, so that relative imports work
+_OURS = ("policies", "benchmarks")
 
 
-class _FrozenFinder:
-    def __init__(self, files: Mapping[Path, bytes]) -> None:
+class _Frozen(SourceFileLoader):
+    """Finds and loads the source's files, with the content that they had when the run began."""
+
+    def __init__(self, files: Mapping[Path, bytes], name: str = "", path: str = "") -> None:
+        super().__init__(name, path)
         self.files = files
 
-    def find_spec(
-        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
-    ) -> ModuleSpec | None:
+    def find_spec(self, name: str, path: Sequence[str] | None, _: Any = None) -> ModuleSpec | None:
         spec = PathFinder.find_spec(name, path)
         if spec is None or spec.origin is None or Path(spec.origin) not in self.files:
             return None
-        spec.loader = _FrozenLoader(name, spec.origin, self.files[Path(spec.origin)])
+        spec.loader = _Frozen(self.files, name, spec.origin)
         return spec
 
-
-class _FrozenLoader(SourceFileLoader):
-    def __init__(self, name: str, path: str, content: bytes) -> None:
-        super().__init__(name, path)
-        self.content = content
-
     def get_code(self, fullname: str) -> CodeType:
-        return compile(self.content, self.path, "exec", dont_inherit=True)
+        return compile(self.files[Path(self.path)], self.path, "exec", dont_inherit=True)
 
 
 @contextmanager
 def importing(source: Source) -> Iterator[None]:
-    """Within this block the source's modules can be imported. Afterwards they are forgotten."""
-    # The calling process may have imported them itself, and its own objects need those modules.
-    files = set() if source.spec.snapshot else set(map(str, source.files))
-    hidden = _forget(lambda name, module: name != "__main__" and module.get("__file__") in files)
-    finder, roots = _FrozenFinder(source.files), [str(root) for root in source.roots]
+    """Within this block the source's modules can be imported. Afterwards the caller's are back."""
+    before, files, finder = dict(sys.modules), set(map(str, source.files)), _Frozen(source.files)
+    hidden = _having("__file__", files.__contains__) - {"__main__"}
+    for name in sorted(hidden):
+        _put(name, None)
     # Our packages hide a user's of the same name, so their modules are looked up behind ours.
-    paths = {name: sys.modules[name].__path__ for name in ("policies", "benchmarks")}
+    paths: Any = {"": sys.path} | {name: before[name].__path__ for name in _OURS}
+    originals = {name: path[:] for name, path in paths.items()}
     for name, path in paths.items():
-        sys.modules[name].__path__ = [*path, *(str(root / name) for root in source.roots)]
-    original = sys.path[:]
-    sys.path += roots
+        path += [str(root / name) for root in source.roots]
     sys.meta_path.insert(0, finder)
     importlib.invalidate_caches()
     try:
         yield
     finally:
         sys.meta_path.remove(finder)
-        sys.path[:] = original
         for name, path in paths.items():
-            sys.modules[name].__path__ = path
-        _forget(lambda name, module: name.startswith(_PACKAGE) or _is_frozen(module))
-        sys.modules.update(hidden)
-        for name, module in hidden.items():
-            parent, _, child = name.rpartition(".")
-            getattr(sys.modules.get(parent), "__dict__", {})[child] = module
+            path[:] = originals[name]
+        for name in sorted(hidden | _having("__loader__", lambda it: isinstance(it, _Frozen))):
+            _put(name, before.get(name))
 
 
-def _is_frozen(module: Mapping[str, Any]) -> bool:
-    return isinstance(module.get("__loader__"), _FrozenLoader)
-
-
-def _forget(chosen: Callable[[str, Mapping[str, Any]], bool]) -> dict[str, ModuleType]:
-    """Take modules out of `sys.modules`, by their name and attributes, with their submodules."""
-    modules = dict(sys.modules)
-    names = [name for name in modules if chosen(name, getattr(modules[name], "__dict__", {}))]
-    prefixes = tuple(f"{name}." for name in names)
-    gone = {name: sys.modules.pop(name) for name in modules if f"{name}.".startswith(prefixes)}
-    for name in gone:
-        parent, _, child = name.rpartition(".")
-        getattr(sys.modules.get(parent), "__dict__", {}).pop(child, None)
-    return gone
+def install(modules: Mapping[str, ModuleType]) -> None:
+    """Make `import` give these modules, until the `importing` block ends."""
+    for name, module in sorted(modules.items()):
+        if name != "__main__":
+            module.__loader__ = _Frozen({})
+            module.__spec__ = spec_from_file_location(name, vars(module).get("__file__") or "")
+            _put(name, module)
 
 
 def import_file(path: Path, content: bytes) -> ModuleType:
     """Run a file as a module, once within each `importing` block."""
-    package = f"{_PACKAGE}_{zlib.crc32(bytes(path.parent))}"
-    sys.modules.setdefault(package, ModuleType(package)).__path__ = [str(path.parent)]
-    if (name := f"{package}.{path.stem.replace('.', '_')}") in sys.modules:
-        return sys.modules[name]
-    spec = spec_from_file_location(name, path, loader=_FrozenLoader(name, str(path), content))
-    assert spec is not None and spec.loader is not None
-    module = sys.modules[name] = module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+    package = f"_edgym_user_{zlib.crc32(bytes(path.parent))}"  # for its relative imports
+    if (name := f"{package}.{path.stem.replace('.', '_')}") not in sys.modules:
+        folder, module = sys.modules.get(package, ModuleType(package)), ModuleType(name)
+        folder.__path__, module.__file__, module.__package__ = (
+            [str(path.parent)],
+            str(path),
+            package,
+        )
+        install({package: folder, name: module})
+        exec(compile(content, path, "exec", dont_inherit=True), vars(module))
+    return sys.modules[name]
+
+
+def _having(key: str, test: Callable[[Any], bool]) -> set[str]:
+    return {n for n, m in list(sys.modules.items()) if test(getattr(m, "__dict__", {}).get(key))}
+
+
+def _put(name: str, module: ModuleType | None) -> None:
+    """Set or remove a module, in `sys.modules` and in its package."""
+    parent, _, child = name.rpartition(".")
+    package = getattr(sys.modules.get(parent), "__dict__", {})
+    # A package's function may have its module's name, and then keeps it.
+    is_free = isinstance(package.get(child, sys), ModuleType)
+    for holder, key in ((sys.modules, name), (package if is_free else {}, child)):
+        holder.update({key: module}) if module else holder.pop(key, None)

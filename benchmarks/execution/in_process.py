@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from benchmarks.execution.relay import Notice, Relay, diverted
+from benchmarks.execution.worker_loop import Progress
 from benchmarks.execution.workers import Call
 
 IN_PROCESS = ContextVar("in_process", default=False)
@@ -20,13 +22,21 @@ def run_in_process(
     calls: Sequence[Call], report: Callable[[int, int], None] | None = None
 ) -> Generator[tuple[int, Any], None, None]:
     """Like `Pool.run`, one call after another, and with no time limit."""
-    packed, case = None, None
+    packed, case, relay = None, None, Relay()
     for index, call in enumerate(calls):
         if call.case is not packed:
             packed, case = call.case, pickle.loads(call.case)
-        with _like_a_worker():
-            value = call.function(case, *call.arguments)
-        yield index, value
+        yield index, _run(call, case, relay)
+
+
+def _run(call: Call, case: Any, relay: Relay) -> Any:
+    caught: list[tuple[Notice, str]] = []
+    try:
+        with _like_a_worker(), diverted(lambda it: caught.append((it, call.place(Progress.step)))):
+            return call.function(case, *call.arguments)
+    finally:
+        for notice, place in caught:
+            relay(notice, place)
 
 
 @contextlib.contextmanager

@@ -11,12 +11,14 @@ from dataclasses import dataclass
 from functools import partial
 from numbers import Real
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
-from benchmarks.execution.importing import import_file, importing
+from benchmarks.execution.importing import import_file, importing, install
 from benchmarks.execution.in_process import IN_PROCESS
-from benchmarks.execution.sources import Source, is_library
+from benchmarks.execution.sources import Source
 from benchmarks.execution.specs import Spec, plain
+from benchmarks.execution.user_code import is_library
 from edgym import Case, Policy
 from edgym.case import WINDOW
 from edgym.errors import InputError, SolveError, unknown
@@ -59,7 +61,7 @@ def _options(policy: Any, spec: Spec) -> dict[str, Any]:
     if isinstance(policy, TrainedAgent | PredictorAgent):
         return dict(spec.options)
     values = {p.name: p.default for p in inspect.signature(type(policy)).parameters.values()}
-    if spec.snapshot:  # how the object was made is not known, only what it holds
+    if spec.kind == "object":  # how the object was made is not known, only what it holds
         values = {name: plain(getattr(policy, name)) for name in values if _holds(policy, name)}
     simple = {name: value for name, value in values.items() if isinstance(value, int | float | str)}
     return {**simple, **spec.options}
@@ -71,7 +73,7 @@ def _holds(policy: Any, name: str) -> bool:
 
 @contextmanager
 def loaded(source: Source, case_name: str, warn: Any = "ignore") -> Iterator[Policy | WrappedAgent]:
-    """A new policy. The user's modules are run anew too, so that no episode inherits state.
+    """A new policy. The user's classes and modules are new too, so that no episode inherits state.
 
     `warn` is the filter for warnings about trained agents, which `describe` reports once.
     """
@@ -81,11 +83,10 @@ def loaded(source: Source, case_name: str, warn: Any = "ignore") -> Iterator[Pol
             raise InputError(f"{path} changed during the run: score a copy that stays as it is")
     with importing(source), warnings.catch_warnings():
         warnings.filterwarnings(warn, category=UserWarning, module=r"policies\.agents\.")
-        policy, wrap = _policy(source, case_name), source.wrap
-        if wrap and isinstance(policy, Agent):
-            yield WrappedAgent(policy, partial(_find(source, wrap, "function"), **wrap.options))
-        else:
-            yield policy
+        load = partial(load_object, source, {})
+        wrap = source.wrap and partial(load(source.wrap, "function"), **source.wrap.options)
+        policy = _policy(source, case_name, load)
+        yield WrappedAgent(policy, wrap) if wrap and isinstance(policy, Agent) else policy
 
 
 @contextmanager
@@ -105,7 +106,6 @@ def error_context(source: Source, place: Callable[[], str]) -> Iterator[None]:
                 raise kind(f"{place()}: {error}") from error
         frames = traceback.extract_tb(error.__traceback__)
         frame = ([f for f in frames if _is_users(Path(f.filename), source)] or frames)[-1]
-        # The code of a script or a notebook reaches a worker without its file's name.
         where = f"in {frame.name}" if frame.filename.startswith("<") else frame.filename
         line = "" if isinstance(error, SyntaxError) else f" ({where}, line {frame.lineno})"
         message = " ".join(str(error).split())
@@ -113,10 +113,10 @@ def error_context(source: Source, place: Callable[[], str]) -> Iterator[None]:
 
 
 def _is_users(file: Path, source: Source) -> bool:
-    return file in source.files or bool(source.spec.snapshot and not is_library(file))
+    return file in source.files or bool(source.snapshots and not is_library(str(file)))
 
 
-def _policy(source: Source, case_name: str) -> Policy:
+def _policy(source: Source, case_name: str, load: Callable[[Spec, str], Any]) -> Policy:
     spec, wrapped = source.spec, source.wrap is not None
     if spec.kind == "shipped":
         return make_policy(spec.target, case_name, **spec.options)
@@ -124,8 +124,8 @@ def _policy(source: Source, case_name: str) -> Policy:
         if wrapped and spec.target.lower().endswith(".zip"):
             return PredictorAgent(load_predictor(spec.target), spec.target)
         return load_agent(spec.target)
-    policy = _find(source, spec, "class")
-    if not spec.snapshot or makes_a_policy(policy):
+    policy = load(spec, "class")
+    if spec.kind != "object" or makes_a_policy(policy):
         check_options(policy, spec.options)
         policy = as_policy(policy(**spec.options), wrapped)
     for method, arguments in (("reset", "grid, history"), ("act", "observation")):
@@ -134,10 +134,17 @@ def _policy(source: Source, case_name: str) -> Policy:
     return policy
 
 
-def _find(source: Source, spec: Spec, what: str) -> Any:
+def load_object(source: Source, modules: dict[str, ModuleType], spec: Spec, what: str) -> Any:
+    """The object, class or function that a spec of the source stands for, within `importing`.
+
+    The objects of one episode share `modules`. `what` is the word for it in messages.
+    """
     if spec.snapshot:
-        return spec.snapshot.copy()
-    if spec.kind == "file":
+        module = spec.snapshot.copy(modules)
+        install(modules)
+        if spec.kind == "object":
+            return module
+    elif spec.kind == "file":
         module = import_file(Path(spec.target), source.files[Path(spec.target)])
     else:
         try:

@@ -5,7 +5,9 @@ import inspect
 import math
 import os
 import re
+import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -14,12 +16,15 @@ from typing import Any, Literal
 import numpy as np
 
 from benchmarks.execution.snapshot import Snapshot
+from benchmarks.execution.user_code import is_users_module
 from edgym.errors import InputError, unknown
 from policies.agents.wrapped import as_policy
 from policies.options import options_of
 from policies.registry import BOUND, POLICIES, shipped_name
 
-_FILE = re.compile(r"(?P<target>.+?\.py)(?::(?P<name>[\w.]+))?(?::(?P<options>.*))?")
+_FILE = re.compile(
+    r"(?P<target>(?:(?!:\s*\w+\s*=).)+?\.py)(?::(?P<name>[\w.]+))?(?::(?P<options>.*))?"
+)
 _MODULE = re.compile(r"(?P<target>\w[\w.]*):(?P<name>[^\W\d][\w.]*)(?::(?P<options>.*))?")
 _NEXT_OPTION = re.compile(r",(?=\s*[^\W\d][\w-]*\s*=)")
 
@@ -32,7 +37,8 @@ class Spec:
     target: str  # the shipped policy's name, the path, the module, or the object's class
     name: str = ""  # of the class in a file or module
     options: Mapping[str, Any] = field(default_factory=dict)
-    snapshot: Snapshot | None = None  # of an object
+    snapshot: Snapshot | None = None  # of an object, or of a module that the caller has imported
+    objects: Mapping[str, "Spec"] = field(default_factory=dict)  # that options name, by option
 
     def __str__(self) -> str:
         return ":".join(filter(None, [self.target, self.name, format_options(self.options)]))
@@ -41,32 +47,57 @@ class Spec:
         """A spec with these options added or replaced."""
         return replace(self, options={**self.options, **options})
 
+    def resolved(self) -> "Spec":
+        """A spec that names its file, if it has one, by the real path."""
+        if self.kind != "file":
+            return self
+        return replace(self, target=str(Path(self.target).expanduser().resolve()))
 
-def policy_spec(policy: Any, pickled: bool = True, wrapped: bool = False) -> Spec:
+
+def policy_spec(policy: Any, travels: bool = True, wrapped: bool = False) -> Spec:
     """The spec of a text, a path or an object. `wrapped` says that a wrapper comes with it."""
     if isinstance(policy, str | os.PathLike):
-        return parse_spec(str(policy))
+        return _from_memory(parse_spec(str(policy)), travels)
     kind = policy if isinstance(policy, type) else type(policy)
     if f"{kind.__module__}:{kind.__qualname__}" == POLICIES[BOUND]:
         # Made anew from its options, so that nothing of the user's is told the future.
         return Spec("shipped", BOUND, options={k: getattr(policy, k) for k in options_of(kind)})
-    return _object_spec(policy, as_policy(policy, wrapped), pickled)
+    return _object_spec(policy, as_policy(policy, wrapped), travels)
 
 
-def wrapper_spec(wrap: Any, pickled: bool = True) -> Spec:
+def wrapper_spec(wrap: Any, travels: bool = True) -> Spec:
     """The spec of a function that wraps an environment, or of the text `FILE.py:FUNCTION`."""
     if callable(wrap):
-        return _object_spec(wrap, wrap, pickled)
-    if isinstance(wrap, str):
-        if (match := _FILE.fullmatch(wrap)) and match["name"]:
-            if not Path(match["target"]).expanduser().is_file():
-                raise InputError(f"there is no file {match['target']}: check the wrapper's path")
-            return _class_spec("file", match)
-        if match := _MODULE.fullmatch(wrap):
-            return _class_spec("module", match)
+        return _object_spec(wrap, wrap, travels)
+    if spec := code_spec(wrap):
+        if spec.kind == "file" and not Path(spec.target).expanduser().is_file():
+            raise InputError(f"there is no file {spec.target}: check the wrapper's path")
+        return _from_memory(spec, travels)
     raise InputError(
         f"the wrapper must be a function, FILE.py:FUNCTION or MODULE:FUNCTION, not {wrap!r:.80}"
     )
+
+
+def code_spec(text: Any) -> Spec | None:
+    """The spec of the text `FILE.py:NAME` or `MODULE:NAME`; None for any other value."""
+    if not isinstance(text, str):
+        return None
+    if (match := _FILE.fullmatch(text)) and match["name"]:
+        return _class_spec("file", match)
+    return _class_spec("module", match) if (match := _MODULE.fullmatch(text)) else None
+
+
+def _from_memory(spec: Spec, travels: bool) -> Spec:
+    """The spec with the code that its options name, and with its module if that is imported."""
+    objects = {}
+    for option, value in spec.options.items():
+        with suppress(InputError):  # an option's text may mean anything
+            named = code_spec(value)
+            if named and (named.kind == "module" or Path(named.resolved().target).is_file()):
+                objects[option] = _from_memory(named.resolved(), travels)
+    if spec.kind == "module" and is_users_module(spec.target):
+        spec = replace(spec, snapshot=Snapshot.of(sys.modules[spec.target], str(spec), travels))
+    return replace(spec, objects=objects)
 
 
 def policy_text(policy: Any) -> str:
@@ -79,9 +110,9 @@ def policy_text(policy: Any) -> str:
     return (policy if named else type(policy)).__name__
 
 
-def _object_spec(given: Any, value: Any, pickled: bool) -> Spec:
+def _object_spec(given: Any, value: Any, travels: bool) -> Spec:
     name = policy_text(given)
-    return Spec("object", name, snapshot=Snapshot.of(value, name, pickled))
+    return Spec("object", name, snapshot=Snapshot.of(value, name, travels))
 
 
 def parse_spec(text: str) -> Spec:

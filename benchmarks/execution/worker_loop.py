@@ -10,6 +10,7 @@ import traceback
 from contextlib import suppress
 from typing import IO, Any
 
+from benchmarks.execution.relay import Notice, diverted
 from edgym.errors import InputError, SolveError
 
 HEARTBEAT_SECONDS = 0.2
@@ -31,7 +32,7 @@ def worker_loop() -> None:
     output: Any = sys.stdout
     output.reconfigure(line_buffering=True, errors="backslashreplace")
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    lock, busy = threading.Lock(), threading.Event()
+    lock, busy = threading.RLock(), threading.Event()
 
     def send(kind: str, value: Any) -> None:
         try:
@@ -39,6 +40,10 @@ def worker_loop() -> None:
             answers.flush()
         except OSError:
             os._exit(0)
+
+    def warn(notice: Notice) -> None:
+        with lock:
+            send("warning", (notice, Progress.step))
 
     def beat() -> None:
         while busy.wait():
@@ -58,7 +63,8 @@ def worker_loop() -> None:
         try:
             case = pickle.loads(new_case) if new_case else case
             function, arguments = pickle.loads(call)
-            answer = "value", function(case, *arguments)
+            with diverted(warn):
+                answer = "value", function(case, *arguments)
         except (InputError, SolveError) as error:
             if os.environ.get("EDGYM_TRACEBACK"):
                 traceback.print_exception(error.__cause__ or error)

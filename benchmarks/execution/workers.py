@@ -23,6 +23,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, Self
 
+from benchmarks.execution.relay import Notice, Relay
 from edgym.errors import InputError
 
 WINDOWS = sys.platform == "win32"
@@ -66,6 +67,7 @@ class Worker:
         self, time_limit: float = TIME_LIMIT, environment: Mapping[str, str] | None = None
     ) -> None:
         self._time_limit = time_limit
+        self.warn: Callable[[Notice, str], None] = Relay()  # takes the warnings of its calls
         self._environment = {**os.environ, **_ENVIRONMENT, **(environment or {})}
         self._process: subprocess.Popen[bytes] | None = None
         self._case = b""  # the one that the process holds
@@ -82,6 +84,8 @@ class Worker:
                     return value
                 if kind == "error":
                     raise value
+                if kind == "warning":
+                    self.warn(value[0], call.place(value[1]))
                 # A longer leap of the clock means that we were suspended, not that it hangs.
                 waited += min(time.monotonic() - clock, 2 * _POLL_SECONDS)
                 clock = time.monotonic()

@@ -3,6 +3,7 @@
 import random
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -123,7 +124,15 @@ class _Recorder(DispatchEnv):
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
         if self.infos:
             raise InputError("a wrapper reset the episode while it ran: leave it out for scoring")
-        return super().reset(seed=seed, options={"episode": self._episode})
+        own = {"episode": self._episode}
+        given = (options or {}).items()
+        if dropped := [key for key, value in given if key not in own or value != own[key]]:
+            warnings.warn(
+                f"a wrapper resets with the options {', '.join(map(str, dropped))}, which are "
+                "ignored: scoring runs the split's own episodes, under its own ramp_scale",
+                stacklevel=2,
+            )
+        return super().reset(seed=seed, options=own)
 
     def step(self, action: Any) -> Any:
         *others, info = self._watch.call(super().step, action)

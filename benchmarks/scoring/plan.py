@@ -1,7 +1,6 @@
 """From runs to plans: each run checked, its policy's source read, and its episodes listed."""
 
 import pickle
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -12,6 +11,7 @@ from typing import Any
 
 from benchmarks.execution.checkpoint import Checkpoint
 from benchmarks.execution.loading import Description, describe
+from benchmarks.execution.relay import Notice, Relay
 from benchmarks.execution.sources import Source, gather
 from benchmarks.execution.specs import policy_spec, policy_text, wrapper_spec
 from benchmarks.execution.workers import Call
@@ -74,8 +74,8 @@ class Plan:
         return Result(run, self.case, description.options, source.digest, episodes, source.is_bound)
 
 
-def make_plans(runs: Sequence[Run], pickled: bool = True) -> list[Plan]:
-    """Check the runs and list their episodes. Objects are pickled, unless they stay in process."""
+def make_plans(runs: Sequence[Run], travels: bool = True) -> list[Plan]:
+    """Check the runs and list their episodes. `travels` says that they run in other processes."""
     case_of = cache(load_case)
 
     @cache
@@ -83,7 +83,7 @@ def make_plans(runs: Sequence[Run], pickled: bool = True) -> list[Plan]:
         return pickle.dumps(case.with_ramp_scale(ramp_scale))
 
     plans: list[Plan] = []
-    for run, source in [_with_source(run, pickled) for run in runs]:
+    for run, source in [_with_source(run, travels) for run in runs]:
         check_whole("the length of an episode", run.episode_steps, 1)
         check_whole("the seed", run.seed, 0)
         if not isinstance(run.case, Case | str | PathLike):
@@ -107,9 +107,9 @@ def make_plans(runs: Sequence[Run], pickled: bool = True) -> list[Plan]:
     return plans
 
 
-def _with_source(run: Run, pickled: bool) -> tuple[Run, Source]:
-    wrap = None if run.wrap is None else wrapper_spec(run.wrap, pickled)
-    spec = policy_spec(run.policy, pickled, wrap is not None)
+def _with_source(run: Run, travels: bool) -> tuple[Run, Source]:
+    wrap = None if run.wrap is None else wrapper_spec(run.wrap, travels)
+    spec = policy_spec(run.policy, travels, wrap is not None)
     source = gather(spec, run.include, None if spec.kind == "shipped" else wrap)
     return replace(run, policy=policy_text(run.policy), wrap=wrap and str(wrap)), source
 
@@ -134,8 +134,11 @@ def describe_all(
             "none of these policies acts through a wrapper: that takes a trained agent's path, a "
             "model with `predict`, or a policies.agents.Agent"
         )
-    for message in dict.fromkeys(text for plan in plans for text in plan.description.warnings):
-        warnings.warn(message, stacklevel=2)
+    relay = Relay()
+    for plan in plans:
+        copying = [text for each in plan.source.snapshots for text in each.warnings]
+        for text in (*copying, *plan.description.warnings):
+            relay(Notice(text))
 
 
 def check_whole(name: str, value: Any, least: int) -> None:

@@ -13,6 +13,7 @@ from tqdm import tqdm
 
 from benchmarks.execution.cluster import connected, run_on_cluster
 from benchmarks.execution.in_process import run_in_process
+from benchmarks.execution.relay import warning_once
 from benchmarks.execution.workers import TIME_LIMIT, Call, Pool, all_cores
 from benchmarks.scoring.episode import Task, run_episode
 from benchmarks.scoring.plan import Plan, check_whole, describe_all, make_plans
@@ -24,6 +25,7 @@ __all__ = ["Result", "Run", "score"]
 _KEPT_POOLS: ContextVar[Callable[..., Pool] | None] = ContextVar("kept pools", default=None)
 
 
+@warning_once()
 def score(
     runs: Sequence[Run],
     *,
@@ -47,7 +49,7 @@ def score(
         raise InputError("with 0 workers all runs in this process: leave out the cluster, or that")
     if not runs:
         return []
-    plans = make_plans(runs, pickled=workers != 0)
+    plans = make_plans(runs, travels=workers != 0)
     episodes = sum(len(plan.tasks) for plan in plans)
     size = 1 if cluster else min(all_cores() if workers is None else workers, episodes)
     with ExitStack() as stack:

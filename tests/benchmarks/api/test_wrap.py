@@ -66,6 +66,17 @@ def as_graph(env):
     return wrappers.TransformObservation(env, graph, space)
 
 
+def test_a_wrapper_that_resets_with_options_brings_one_warning():
+    class Calm(gymnasium.Wrapper):
+        def reset(self, *, seed=None, options=None):
+            return self.env.reset(seed=seed, options={**options, "wind_scale": 0.5})
+
+    agent, short = Agent(lambda _: np.zeros(2)), {"weeks": 2, "episode_steps": 3, "workers": 0}
+    with pytest.warns(UserWarning, match="options wind_scale, which are ignored") as caught:
+        evaluate_policy(agent, tiny_case(), wrap=Calm, **short)
+    assert len(caught) == 1
+
+
 def test_an_agent_acts_through_its_wrappers_and_other_policies_do_not():
     agent = Agent(lambda seen: np.tanh(seen[-2:] - seen[len(seen) // 2 - 1]))
     results = here({"direct": Steady(), "shipped": "myopic", "agent": agent}, wrap=stacked)

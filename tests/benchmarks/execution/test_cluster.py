@@ -177,6 +177,36 @@ def test_a_scheduler_that_goes_away_ends_the_wait(tmp_path, capsys):
             scoring.result(timeout=120)
 
 
+def test_memory_and_warnings_cross_the_cluster(address, tmp_path, monkeypatch):
+    home = tmp_path / "home"
+    home.mkdir()
+    np.save(home / "risk.npy", 0.25)
+    (home / "my_base.py").write_text(USERS.read_text())
+    (home / "my_own.py").write_text(
+        "import numpy, pathlib, my_base\n"
+        "HERE, FACTOR = pathlib.Path(__file__).parent, 1\n"
+        "class Mine(my_base.Steady):\n"
+        "    def act(self, observation):\n"
+        "        self.risk = FACTOR * numpy.load(HERE / 'risk.npy')\n"
+        "        return super().act(observation) | {'winds': 0}\n"
+    )
+    monkeypatch.syspath_prepend(home)
+    mine = importlib.import_module("my_own")
+    mine.FACTOR, gone = 2, tmp_path / "gone"
+    run, sent = Run(mine.Mine, TINY, weeks=2, episode_steps=6), cluster._pack
+
+    def pack_and_leave(source):
+        packed = sent(source)
+        home.rename(gone)
+        return packed
+
+    monkeypatch.setattr(cluster, "_pack", pack_and_leave)
+    with pytest.warns(UserWarning, match="Did you mean 'wind'") as caught:
+        (there,) = score([run], cluster=address)
+    assert len(caught) == 1
+    assert_same(there, run_here(replace(run, policy=user("Steady", risk=0.5))))
+
+
 def test_objects_and_their_wrappers_run_on_the_cluster(address, tmp_path, monkeypatch):
     home = tmp_path / "home"
     home.mkdir()

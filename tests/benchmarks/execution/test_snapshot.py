@@ -34,7 +34,7 @@ mine.scale, mine.weights, mine.me = scaler(7), np.full(9, 8.0), mine
 def digest(cell, name="cell"):
     namespace = {"__name__": "__main__"}
     exec(compile(cell, name, "exec"), namespace)
-    return Snapshot.of(namespace["mine"], "mine", pickled=True).digest
+    return Snapshot.of(namespace["mine"], "mine", travels=True).digest
 
 
 def test_the_same_cell_gives_the_same_hash():

@@ -18,6 +18,11 @@ TINY = tiny_case()
         ("a.b:C:x=[1,2],y=True", Spec("module", "a.b", "C", {"x": [1, 2], "y": True})),
         ("a:C:path=C:\\w=1,n='2'", Spec("module", "a", "C", {"path": "C:\\w=1", "n": "2"})),
         (f"{USERS}:Steady:risk=2", Spec("file", str(USERS), "Steady", {"risk": 2})),
+        (
+            "LA-ED:model=C:\\my code\\a.py:Mine,lags=3",
+            Spec("shipped", "la_ed", "", {"model": "C:\\my code\\a.py:Mine", "lags": 3}),
+        ),
+        ("a:C:model=b.py:Mine", Spec("module", "a", "C", {"model": "b.py:Mine"})),
         (str(USERS.parent), Spec("agent", str(USERS.parent))),
     ],
 )

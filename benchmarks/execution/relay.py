@@ -1,0 +1,66 @@
+"""Warnings on their way from a policy's process to the user, who gets each of them once."""
+
+import builtins
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, NamedTuple
+
+_SEEN: ContextVar[set[str] | None] = ContextVar("warnings seen", default=None)
+
+
+class Notice(NamedTuple):
+    """A warning as plain data."""
+
+    text: str
+    category: str = "UserWarning"  # the nearest built-in one, which every process has
+    file: str = __file__
+    line: int = 0
+
+    @property
+    def gist(self) -> str:
+        """The same for a warning that comes again with another time or other amounts."""
+        return re.sub(r"(?<!\w)-?\d[\d.e+T-]*", "", self.text)
+
+
+class Relay:
+    """Raises warnings in this process, from any thread."""
+
+    def __init__(self) -> None:
+        self._seen = set() if (seen := _SEEN.get()) is None else seen
+
+    def __call__(self, notice: Notice, place: str = "") -> None:
+        """Warn, unless the user has had this warning."""
+        if notice.gist not in self._seen:
+            self._seen.add(notice.gist)
+            text = f"{notice.text} ({place})" if place else notice.text
+            category = getattr(builtins, notice.category)
+            warnings.warn_explicit(text, category, notice.file, notice.line)
+
+
+@contextmanager
+def warning_once() -> Iterator[None]:
+    """The relays that are made in this block repeat none of each other's warnings."""
+    token = _SEEN.set(Relay()._seen)
+    try:
+        yield
+    finally:
+        _SEEN.reset(token)
+
+
+@contextmanager
+def diverted(send: Callable[[Notice], None]) -> Iterator[None]:
+    """Hand each new warning in this block to `send`, in place of showing it."""
+    seen = set()
+
+    def show(message: Any, category: type, file: str, line: int, *_: Any) -> None:
+        name = next(kind.__name__ for kind in category.__mro__ if kind.__module__ == "builtins")
+        if (notice := Notice(str(message), name, file, line)).gist not in seen:
+            seen.add(notice.gist)
+            send(notice)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield

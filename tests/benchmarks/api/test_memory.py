@@ -1,0 +1,339 @@
+"""What is in memory is what runs, and what is hashed: for a user's modules, classes and scripts."""
+
+import importlib
+import sys
+import textwrap
+import warnings
+from importlib.machinery import PathFinder
+
+import numpy as np
+import pytest
+
+from benchmarks import evaluate_policy, tune_policy
+from benchmarks.execution.snapshot import Snapshot
+from benchmarks.scoring.runner import keeping_workers
+from policies.agents import Agent
+from tests.benchmarks.api.test_evaluation import python
+from tests.tiny import tiny_case
+
+SHORT = {"case": tiny_case(), "weeks": 2, "episode_steps": 3}
+everywhere = pytest.mark.parametrize("workers", [0, 1])
+# A policy that reports the value of an expression, at the start of each episode.
+REPORTING = """
+class Mine:
+    LEVEL = 0
+
+    def __init__(self, unused=0):
+        pass
+
+    def reset(self, grid, history):
+        {reset}
+
+    def act(self, observation):
+        return {{"thermal": observation["thermal"], "wind": observation["available"]}}
+
+    def diagnostics(self):
+        return {{"max_value": self.value}}
+"""
+
+
+@pytest.fixture(scope="module", autouse=True)
+def one_worker():
+    with keeping_workers():
+        evaluate_policy("myopic", workers=1, **SHORT)  # starts it, with no project on its path
+        yield
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    """Writes the user's files, and imports `mine`."""
+
+    def write(reset="", top="", **others):
+        files = {"mine": textwrap.dedent(top) + REPORTING.format(reset=reset or "pass"), **others}
+        for name, text in files.items():
+            path = tmp_path / f"{name.replace('__', '/', 1)}.py"
+            path.parent.mkdir(exist_ok=True)
+            path.write_text(textwrap.dedent(text))
+        importlib.invalidate_caches()
+        return importlib.import_module("mine")
+
+    before = set(sys.modules)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    yield write
+    for name in set(sys.modules) - before:
+        if name.partition(".")[0] in ("mine", "cfg", "kit", "late"):
+            del sys.modules[name]
+
+
+def value(policy, workers, **options):
+    (result,) = evaluate_policy(policy, workers=workers, **SHORT, **options).values()
+    return result.summary["diagnostics"]["max_value"]
+
+
+def tuned(policy, **options):
+    table = tune_policy(policy, {"unused": [0]}, workers=0, out="out", **SHORT, **options)
+    return table.diagnostics.item()["max_value"]
+
+
+KIT = {
+    "kit____init__": "",
+    "kit__cfg": "RISK = 0",
+    "kit__use": "def get():\n from . import cfg\n return cfg.RISK",
+}
+LATE = {"late": "import cfg\ndef get(): return cfg.RISK"}
+SETTINGS = {
+    "global": ("RISK = 0", "self.value = RISK", "mine"),
+    "by name": ("RISK = 0", "self.value = globals()['RISK']", "mine"),
+    "helper": ("import cfg", "self.value = cfg.RISK", "cfg"),
+    "imported in reset": ("", "import cfg; self.value = cfg.RISK", "cfg"),
+    "import_module": (
+        "import importlib",
+        "self.value = importlib.import_module('cfg').RISK",
+        "cfg",
+    ),
+    "through a new import": ("", "import late; self.value = late.get()", "cfg"),
+    "package": ("import kit", "self.value = kit.cfg.RISK", "kit.cfg"),
+    "relative import": ("from kit.use import get", "self.value = get()", "kit.cfg"),
+    "cached": (
+        "import functools\nRISK = 0\nget = functools.cache(lambda: RISK)",
+        "self.value = get()",
+        "mine",
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", SETTINGS)
+def test_a_setting_made_in_memory_reaches_the_workers_and_the_key(kind, project):
+    top, reset, holder = SETTINGS[kind]
+    mine = project(reset, top, cfg="RISK = 0", **KIT, **LATE)
+    for risk in (0.5, 0.9):
+        importlib.import_module(holder).RISK = risk
+        assert value(mine.Mine(), 1) == tuned(mine.Mine) == risk
+    assert sys.modules["mine"] is mine and "late" not in sys.modules
+
+
+@everywhere
+def test_a_class_attribute_counts_however_the_policy_is_given(workers, project):
+    mine = project("self.value = self.LEVEL")
+    mine.Mine.LEVEL = 3
+    for policy in (mine.Mine, mine.Mine(), lambda: mine.Mine(), "mine:Mine"):
+        assert value(policy, workers) == 3
+    assert value("mine.py:Mine", workers) == 0  # a file is what is on disk
+
+
+def test_the_key_follows_memory_and_not_the_file(project, capsys):
+    mine = project("self.value = 1")
+    assert tuned(mine.Mine) == 1
+    project("self.value = 22")
+    assert tuned(mine.Mine) == 1 and "2 episodes were kept" in capsys.readouterr().err
+    assert tuned(importlib.reload(mine).Mine) == 22
+
+
+def test_an_editable_install_is_the_users_code(project, tmp_path, monkeypatch):
+    class Hook:
+        def find_spec(self, name, path, target=None):
+            return PathFinder.find_spec(name, [str(tmp_path / "src")]) if name == "cfg" else None
+
+    monkeypatch.setattr(sys, "meta_path", [*sys.meta_path, Hook()])
+    for risk in (1, 22):
+        mine = project("import cfg; self.value = cfg.RISK", src__cfg=f"RISK = {risk}")
+        assert tuned("mine.py:Mine") == tuned(mine.Mine) == risk
+    importlib.import_module("cfg").RISK = 3
+    assert value(mine.Mine, 1) == tuned(mine.Mine) == 3
+
+
+LEAKS = {
+    "new attribute": "type(self).seen = self.value = getattr(self, 'seen', 0) + 1",
+    "base class": "Base.SEEN.append(0); self.value = len(Base.SEEN)",
+    "global": "global COUNT; COUNT += 1; self.value = COUNT",
+    "global list": "SEEN.append(0); self.value = len(SEEN)",
+    "default": "self.value = count()",
+    "cache": "self.value = cached(len(history)) and cached.cache_info().currsize",
+}
+LEAKY = """
+import functools
+COUNT, SEEN, cached = 0, [], functools.cache(lambda x: x)
+class Base:
+    SEEN = []
+def count(seen=[]):
+    seen.append(0)
+    return len(seen)
+"""
+
+
+@everywhere
+@pytest.mark.parametrize("kind", LEAKS)
+def test_each_episode_starts_from_what_was_passed(kind, workers, project):
+    mine, script = project(LEAKS[kind], LEAKY), {"__name__": "__main__"}
+    exec(LEAKY + REPORTING.format(reset=LEAKS[kind]), script)
+    for policy in (mine.Mine, script["Mine"](), script["Mine"]):
+        assert value(policy, workers) == 1
+    assert not hasattr(script["Mine"], "seen") and mine.SEEN == mine.Base.SEEN == []
+
+
+def test_without_workers_a_list_that_is_only_appended_to_is_the_callers_own():
+    log = []
+    evaluate_policy(Agent(lambda seen: log.append(seen) or np.zeros(2)), workers=0, **SHORT)
+    assert len(log) == 6
+
+
+@everywhere
+def test_a_wrapper_and_its_agent_share_their_module(workers, project):
+    top = """
+    import numpy as np
+    SCALE = LEVEL = 0
+    def wrap(env):
+        global LEVEL
+        LEVEL = SCALE
+        return env
+    def decide(observation):
+        return np.full(2, LEVEL)
+    """
+    mine = project(top=top)
+    mine.SCALE = 0.5
+    agents = [Agent(mine.decide), Agent(lambda _: np.full(2, 0.5)), Agent(lambda _: np.zeros(2))]
+    for wrap in (mine.wrap, "mine:wrap"):
+        costs = evaluate_policy(agents, wrap=wrap, workers=workers, **SHORT).summary.cost_mean
+        assert costs.iloc[0] == costs.iloc[1] != costs.iloc[2]
+
+
+def test_a_module_with_a_lock_is_imported_from_disk_with_a_warning(project, capsys):
+    locked = "import threading\nLOCK, RISK = threading.Lock(), 1"
+    mine = project("self.value = cfg.RISK + RISK", "import cfg\nRISK = 10", cfg=locked)
+    mine.RISK, mine.cfg.RISK = 20, 2
+    with pytest.warns(UserWarning, match="module cfg can't be copied .*lock.* from disk") as caught:
+        assert value(mine.Mine, 1) == 21
+    assert len(caught) == 1
+    with warnings.catch_warnings(action="error"):
+        assert tuned(mine.Mine) == tuned(mine.Mine) == 22
+    assert "were kept" in capsys.readouterr().err
+
+
+def test_a_class_that_cannot_be_rebuilt_still_runs(project):
+    top = """
+    class Named:
+        def __init_subclass__(cls, size):
+            cls.size = size
+    class Big(Named, size=4):
+        pass
+    """
+    mine, script = project("self.value = Big.size", top), {"__name__": "__main__"}
+    exec(textwrap.dedent(top) + REPORTING.format(reset="self.value = Big.size"), script)
+    for policy, workers in ((mine.Mine, 1), (mine.Mine, 0), (script["Mine"], 0)):
+        with pytest.warns(UserWarning, match="can't be copied"):
+            assert value(policy, workers) == 4
+
+
+ORDINARY = """
+from __future__ import annotations
+import abc, collections, contextlib, dataclasses, enum, functools, logging, pathlib, pickle
+import re, typing, numba, numpy as np
+import edgym
+from policies.options import Configurable, option
+
+T = typing.TypeVar("T")
+LOG, HERE, WORD = logging.getLogger(__name__), pathlib.Path(__file__).parent, re.compile("a+")
+Point = collections.namedtuple("Point", "x y")
+CASE = edgym.load_case("ieee14")
+
+class Mode(enum.Enum):
+    ON, OFF, IDLE = 1, 2, 3
+
+MODES, TAGS = {Mode.ON, Mode.OFF, Mode.IDLE}, frozenset("abcdef")
+
+class Pair(typing.NamedTuple):
+    first: int = 1
+
+class Shape(abc.ABC, typing.Generic[T]):
+    @abc.abstractmethod
+    def size(self): ...
+
+class Square(Shape[int]):
+    __slots__ = ("side",)
+
+    def __init__(self):
+        super().__init__()
+        self.side = 1
+
+    def size(self):
+        return self.side
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class Frozen:
+    items: list = dataclasses.field(default_factory=lambda: [1])
+
+@dataclasses.dataclass(kw_only=True)
+class Options(Configurable):
+    gamma: float = option(1.0, "")
+    cache: np.ndarray | None = None
+
+    @functools.cached_property
+    def twice(self):
+        return 2 * self.gamma
+
+@numba.njit
+def quick(x):
+    return x
+
+@functools.lru_cache(maxsize=4)
+def factorial(n):
+    return n * factorial(n - 1) if n else 1
+
+@contextlib.contextmanager
+def one():
+    yield 1
+
+SQUARE, FROZEN = Square(), Frozen()
+
+def total():
+    with one() as first:
+        again = pickle.loads(pickle.dumps(SQUARE))
+        parts = [first, again.size(), isinstance(again, Square), Mode.ON in MODES, Pair().first]
+        parts += [dataclasses.replace(FROZEN).items[0], Frozen().items[0], Point(1, 2).x]
+        parts += [Options().twice, factorial(3), quick.py_func(1), (HERE / "mine.py").exists()]
+        return sum(parts)
+"""
+
+
+@everywhere
+def test_ordinary_python_is_copied_whole(workers, project):
+    mine = project("self.value = total()", ORDINARY)
+    with warnings.catch_warnings(action="error"):
+        assert value(mine.Mine, workers) == 18
+
+
+def test_the_key_is_the_same_after_use_and_in_a_new_session(project, tmp_path):
+    mine = project("self.value = total()", ORDINARY)
+    first = Snapshot.of(mine.Mine, "", travels=True).digest
+    assert mine.total() and mine.CASE.digest and Snapshot.of(mine.Mine(), "", travels=True)
+    assert Snapshot.of(mine.Mine, "", travels=False).digest == first
+    code = "import mine; from benchmarks.execution.snapshot import Snapshot as S;"
+    code += "print(S.of(mine.Mine, '', True).digest)"
+    assert python(code, tmp_path, hash_seed=7).stdout.strip() == first
+
+
+def test_a_file_that_an_option_names_is_part_of_the_key(project, tmp_path):
+    project("self.value = 0")
+    digests = []
+    for text in ("", "# another"):
+        (tmp_path / "late.py").write_text(text)
+        results = evaluate_policy(
+            "mine.py:Mine:unused=late.py:Any", workers=0, **SHORT | {"weeks": 1}
+        )
+        digests.append(results.summary.policy_sha256.item())
+    assert digests[0] != digests[1]
+
+
+@everywhere
+def test_a_policys_warning_reaches_the_user_once(workers, project):
+    reset = "self.value = 0; warnings.warn(f'a short history of {len(history)}', RuntimeWarning)"
+    mine = project(reset, "import warnings")
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        tune_policy(mine.Mine, {"unused": [0, 1]}, workers=workers, **SHORT)
+    (warning,) = caught
+    assert str(warning.message).startswith("a short history") and "episode 0" in str(
+        warning.message
+    )
+    assert warning.category is RuntimeWarning and warning.filename == mine.__file__
