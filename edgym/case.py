@@ -1,8 +1,8 @@
-"""What varies in time: wind, sun, demand and their forecasts, and the splits."""
+"""What varies in time: wind, sun, demand and their forecasts, outages, and the splits."""
 
 import hashlib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import KW_ONLY, dataclass, fields, is_dataclass, replace
 from functools import cached_property
 from typing import Any, SupportsIndex
 
@@ -11,9 +11,11 @@ from numpy.typing import NDArray
 
 from edgym.arrays import Bools, Floats, Ints, ReadOnly, read_only
 from edgym.assets.asset import STEPS_PER_HOUR, Asset
+from edgym.assets.commitment import UnitsWithStatus
 from edgym.conditions import Conditions
 from edgym.errors import InputError, unknown
 from edgym.grid import FORECAST_HOURS, Grid
+from edgym.outages import Outages, RepairTimes
 
 STEPS_PER_DAY = 24 * STEPS_PER_HOUR
 STEPS_PER_WEEK = 7 * STEPS_PER_DAY
@@ -91,6 +93,8 @@ class History(ReadOnly):
     solar_available: Floats | None = None  # (steps, plants), MW
     wind_forecast: Floats | None = None  # (steps, farms), MW: what was forecast for each step
     solar_forecast: Floats | None = None  # (steps, plants), MW
+    _: KW_ONLY
+    outages: Outages | None = None  # one that is still under way ends at `len(history)` here
 
     def __len__(self) -> int:
         return len(self.speed)
@@ -123,6 +127,15 @@ class Case(ReadOnly):
     solar_available: Floats | None = None  # (steps, plants), MW
     wind_forecast: Floats | None = None  # (steps, farms), MW: what was forecast for each step
     solar_forecast: Floats | None = None  # (steps, plants), MW
+    outages: Outages | None = None  # None unless the units can be offline
+
+    def __post_init__(self) -> None:
+        # The grid says whether units can be offline, since a policy sees no more than that.
+        if self.grid.units.has_status:
+            vars(self)["outages"] = self.outages or Outages()
+        elif self.outages is not None:
+            vars(self)["grid"] = replace(self.grid, units=UnitsWithStatus.of(self.grid.units))
+        super().__post_init__()
 
     @property
     def name(self) -> str:
@@ -146,6 +159,17 @@ class Case(ReadOnly):
         keys = (assets.available_key for assets in self.grid.renewables)
         return {key: getattr(self, key).take(steps, axis=0) for key in keys}
 
+    def exogenous_at(self, steps: int | Ints) -> dict[str, Floats]:
+        """The entries of the state that no action changes: `available_at`, and any `outage`."""
+        values = self.available_at(steps)
+        if self.outages is not None:
+            values["outage"] = self._repair_times.at(steps)
+        return values
+
+    @cached_property
+    def _repair_times(self) -> RepairTimes:
+        return RepairTimes(self.outages or Outages(), len(self.grid.units))
+
     def time(self, steps: int | Ints) -> Any:
         """UTC, as `numpy.datetime64`."""
         return self.start + STEP * steps
@@ -159,6 +183,7 @@ class Case(ReadOnly):
             self.demand.before(step),
             self.forecast.before(step),
             *(None if series is None else series[:step].copy() for series in optional),
+            outages=None if self.outages is None else self.outages.within(0, step),
         )
 
     def split_steps(self, split: str) -> Ints:
@@ -201,9 +226,9 @@ class Case(ReadOnly):
         """SHA-256 of the case's numbers: the same whatever its name or its files' dialect."""
         digest = hashlib.sha256()
         for array in _numbers(self):
-            # Single precision hides last-bit differences between machines.
+            # Single precision hides last-bit differences between machines. NaN has many spellings.
             digest.update(repr(array.shape).encode())
-            digest.update((array + 0.0).astype("<f4").tobytes())
+            digest.update(np.where(np.isnan(array), -1.0, array + 0.0).astype("<f4").tobytes())
         return digest.hexdigest()
 
 
@@ -234,7 +259,7 @@ def _counts(name: str, value: Any) -> bool:
 
 def _numbers(value: Any) -> list[NDArray[Any]]:
     if is_dataclass(value):
-        parts = [(item.name, getattr(value, item.name)) for item in fields(value)]
+        parts = [(item.name, getattr(value, item.name)) for item in fields(value) if item.compare]
         return [array for name, part in parts if _counts(name, part) for array in _numbers(part)]
     if isinstance(value, dict):
         return [array for name in SPLITS if name in value for array in _numbers(value[name])]

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from edgym.arrays import Floats, Ints, ReadOnly
-from edgym.assets.asset import STEPS_PER_HOUR, Asset
+from edgym.assets.asset import STEPS_PER_HOUR, Asset, Range
 from edgym.assets.battery import Batteries
 from edgym.assets.renewable import Farms, Renewable, SolarPlants
 from edgym.assets.thermal import Units
@@ -61,7 +61,7 @@ class Grid(ReadOnly):
 
     name: str  # the case's
     buses: Ints  # bus numbers, ascending
-    units: Units  # thermal units
+    units: Units  # thermal units; `UnitsWithStatus` in a case with commitment or outages
     farms: Farms  # wind farms
     loads: Loads  # their buses; the demand itself is in the case
     lines: Lines  # lines and transformers
@@ -86,6 +86,27 @@ class Grid(ReadOnly):
     def renewables(self) -> tuple[Renewable, ...]:
         """Those of `assets` that the weather limits."""
         return tuple(assets for assets in self.assets if isinstance(assets, Renewable))
+
+    @cached_property
+    def assets_with_status(self) -> tuple[Asset, ...]:
+        """Those of `assets` that can be offline."""
+        return tuple(assets for assets in self.assets if assets.has_status)
+
+    @cached_property
+    def recorded(self) -> tuple[str, ...]:
+        """The keys of the assets' arrays in `info` and traces."""
+        return tuple(key for assets in self.assets for key in assets.recorded)
+
+    @cached_property
+    def cost_keys(self) -> tuple[str, ...]:
+        """The parts of a step's cost, in `info` and traces."""
+        of_orders = (key for assets in self.assets for key in assets.order_cost_keys)
+        return *dict.fromkeys(a.cost_key for a in self.assets), *of_orders, "penalty_cost"
+
+    def action_bounds(self) -> dict[str, Range]:
+        """The parts of a direct action: each kind's set-points, and then its orders."""
+        parts = ({a.key: a.bounds} | a.order_bounds() for a in self.assets)
+        return {key: bounds for part in parts for key, bounds in part.items()}
 
     def joined(self, by_key: Mapping[str, Floats]) -> Floats:
         """One array (..., sources) from an array for each kind of asset."""

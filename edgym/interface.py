@@ -35,7 +35,8 @@ class Policy(Protocol):
         """Set-points in MW: `thermal` for each unit and `wind` for each farm.
 
         Where the case has them, `solar` and `battery` may be given too. Left out, solar plants
-        give all that is available, and batteries are idle.
+        give all that is available, and batteries are idle. Where it has committable units,
+        `commit` is needed: above 0.5 for each unit that should run.
         """
 
 
@@ -73,6 +74,15 @@ def read_action(grid: Grid, state: State, action: Any, known: set[Any]) -> Dispa
         key = assets.key
         value = action[key] if key in action else assets.default_output(state)
         asked[key] = checked_array(value, state[key].shape, f"action['{key}']")
+    for assets in grid.assets_with_status:
+        for key in assets.order_bounds():
+            if key not in action:
+                raise InputError(
+                    f"{grid.name} has committable units, so an action needs {key!r}: for each "
+                    "unit, 1 if it should run and 0 if not. See 'Direct control' in "
+                    "docs/environment.md"
+                )
+            asked[key] = checked_array(action[key], state[assets.key].shape, f"action['{key}']")
     return asked
 
 

@@ -6,10 +6,12 @@ import numpy as np
 from scipy.signal import lfilter
 
 from edgym.assets.battery import Batteries
+from edgym.assets.commitment import UnitsWithStatus
 from edgym.assets.renewable import Farms, PowerCurve, SolarPlants
 from edgym.assets.thermal import Units
 from edgym.case import STEPS_PER_DAY, STEPS_PER_WEEK, Case, LoadSeries, Weeks
 from edgym.grid import Grid, Lines, Loads
+from edgym.outages import Outages
 
 
 def floats(*values):
@@ -124,3 +126,40 @@ def day_ahead_case(grid=None, seed=0):
         solar_forecast=clear if len(solar) else None,
         wind_forecast=wind.round(1),
     )
+
+
+def commitment_grid(grid=None):
+    """The grid with four other units: one that is always on, and three committable ones.
+
+    In steps, their minimum up, minimum down and start times are (6, 5, 3), (3, 4, 2) and (1, 1, 1).
+    """
+    units = Units(
+        name=("base", "slow", "quick", "peaker"),
+        bus=np.array([1, 1, 2, 3]),
+        pmin=floats(20, 15, 10, 2),
+        pmax=floats(70, 60, 50, 30),
+        ramp_up=floats(5, 8, 20, 30),
+        ramp_down=floats(5, 10, 20, 30),
+        price=floats(12, 24, 48, 90),
+        fixed_cost=floats(30, 120, 60, 6),
+        group=np.arange(4),
+    )
+    units = UnitsWithStatus.of(
+        units,
+        min_up_hours=floats(np.nan, 1, 0.5, 0),
+        min_down_hours=floats(np.nan, 0.75, 0.6, 0),
+        start_hours=floats(np.nan, 0.5, 0.25, 0),
+        start_cost=floats(np.nan, 900, 300, 20),
+        mttf_hours=floats(40, 20, 20, np.nan),
+        mttr_hours=floats(1, 2, 1, np.nan),
+    )
+    return replace(grid or triangle(), units=units)
+
+
+def commitment_case(case=None, seed=0):
+    """The case, by default `tiny_case`, with the units of `commitment_grid` and their outages."""
+    case = case or tiny_case()
+    grid = commitment_grid(case.grid)
+    rates = grid.units.mttf_hours, grid.units.mttr_hours
+    outages = Outages.drawn(*rates, len(case), np.random.default_rng(seed))
+    return replace(case, grid=grid, outages=outages)

@@ -87,7 +87,7 @@ class Entry:
 
 def read_entry(path: Path) -> Entry:
     """The entry in this file, or an `InputError` if it is not valid."""
-    content = read_any_format(path)
+    content = read_any_format(path, FORMAT)
     try:
         runs = [Scored(**run) for run in content.pop("runs")]
         entry = Entry(**{k: v for k, v in content.items() if k != "format"}, runs=runs)

@@ -16,7 +16,6 @@ from benchmarks.board.entry import CASES, REPLAYED, Entry, Scored
 from benchmarks.scoring.result import name_of
 from benchmarks.scoring.trace import Trace, outcome_keys, stamp
 from edgym import Case, load_case
-from edgym.arrays import Floats
 from edgym.envs.single import DispatchEnv
 from edgym.errors import InputError, unknown
 from edgym.files import sha256
@@ -155,9 +154,6 @@ def _utc(cell: str) -> datetime | None:
 
 
 def _step(env: DispatchEnv, observation: Any, stated: dict[str, float]) -> tuple[Any, Any]:
-    def vector(key: str) -> Floats:
-        return np.array([stated[f"{key}_{i + 1}"] for i in range(len(observation[key]))])
-
     grid = env.grid
     given = {"demand": "demand"} | {f"{r.key}_available": r.available_key for r in grid.renewables}
     for name, key in given.items():
@@ -166,17 +162,20 @@ def _step(env: DispatchEnv, observation: Any, stated: dict[str, float]) -> tuple
                 f"{name} is {stated[name]:.9g} MW and the case has {observation[key].sum():.9g}: "
                 "the run was made on other data"
             )
-    asked = {assets.key: vector(assets.key) for assets in grid.assets}
+    asked = {
+        key: np.array([stated[f"{key}_{i + 1}"] for i in range(len(low))])
+        for key, (low, _) in grid.action_bounds().items()
+    }
     observation, _, _, _, info = env.step(asked)
     for kind, wanted in asked.items():
         index = int(np.argmax(np.abs(info[kind] - wanted)))
         if abs(info[kind][index] - wanted[index]) > TOLERANCE:
-            raise InputError(
-                f"{kind}_{index + 1} is {wanted[index]:.9g} MW, which breaks its limit of "
-                f"{info[kind][index]:.9g} MW"
-            )
+            problem = f" MW, which breaks its limit of {info[kind][index]:.9g} MW"
+            if all(kind != assets.key for assets in grid.assets):
+                problem = ", an order that the unit can't follow in this step"
+            raise InputError(f"{kind}_{index + 1} is {wanted[index]:.9g}{problem}")
     follows = {name: info[name] for name in outcome_keys(grid)}
-    for key in {key for assets in grid.assets for key in assets.state_bounds()} - asked.keys():
+    for key in (key for key in grid.recorded if key not in asked):
         follows |= {f"{key}_{number}": value for number, value in enumerate(info[key], 1)}
     for name, value in follows.items():
         if not math.isclose(stated[name], value, rel_tol=TOLERANCE, abs_tol=1e-4):

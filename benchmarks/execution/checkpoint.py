@@ -4,6 +4,7 @@ import hashlib
 import json
 import zipfile
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,8 @@ import numpy as np
 from edgym.errors import InputError
 from edgym.files import read_json, replacing, write_json
 
-NEWEST_FORMAT = 2  # of kept episodes and of results; it adds solar plants and batteries
+# Of kept episodes and of results. 2 adds solar plants and batteries, and 3 commitment and outages.
+NEWEST_FORMAT = 3
 IDENTITY_FILE = "run.json"
 
 
@@ -49,9 +51,9 @@ def identities(store: Path) -> dict[Path, dict[str, Any]]:
     return {path.parent: read_any_format(path) for path in store.glob(f"*/{IDENTITY_FILE}")}
 
 
-def read_any_format(path: Path) -> dict[str, Any]:
-    """A JSON file of format 1 or 2, which differ only in what the newer one may hold besides."""
-    try:
-        return read_json(path, 1)
-    except InputError:
-        return read_json(path, NEWEST_FORMAT)
+def read_any_format(path: Path, newest: int = NEWEST_FORMAT) -> dict[str, Any]:
+    """A JSON file of any format up to `newest`. They differ only in what they may hold besides."""
+    for older in range(1, newest):
+        with suppress(InputError):
+            return read_json(path, older)
+    return read_json(path, newest)

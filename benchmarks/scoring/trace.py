@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from benchmarks.execution.checkpoint import NEWEST_FORMAT
 from edgym import Case, Grid, InputError
 from edgym.arrays import Bools, Floats, Ints
 from edgym.physics import is_penalty_step
@@ -24,7 +23,9 @@ class Trace:
     """Arrays with one row a step, in MW and dollars. `trace[a:b]` is a window of it.
 
     Where the case has them, there are also `solar` (steps, plants), `battery` and `stored` (steps,
-    batteries; MWh after the step), `solar_available` and `storage_cost`.
+    batteries; MWh after the step), `solar_available` and `storage_cost`. Where units can be
+    offline, there are `online` (steps, units; 1 if it ran in the step) and `start_cost`, and where
+    any is committable, `commit` (steps, units; the orders as they took effect).
     """
 
     time: NDArray[np.datetime64]  # UTC
@@ -91,7 +92,7 @@ class Trace:
         return cls(
             time=case.time(rows),
             episode=np.full(len(infos), episode),
-            **gathered(key for assets in grid.assets for key in assets.state_bounds()),
+            **gathered(grid.recorded),
             demand=case.demand[rows].sum(axis=1),
             **{
                 f"{r.key}_available": available[r.available_key].sum(axis=1)
@@ -118,12 +119,14 @@ class Trace:
 
 def outcome_keys(grid: Grid) -> list[str]:
     """A trace's last columns: the violations in MW, and the parts of the cost in dollars."""
-    return [*VIOLATIONS, *dict.fromkeys(a.cost_key for a in grid.assets), "penalty_cost"]
+    return [*VIOLATIONS, *grid.cost_keys]
 
 
 def format_of(grid: Grid) -> int:
-    """Of results and kept episodes: 1 with units and farms alone, and 2 with further columns."""
-    return 1 if [assets.key for assets in grid.assets] == ["thermal", "wind"] else NEWEST_FORMAT
+    """Of results and kept episodes: the lowest that has the columns of this grid's trace."""
+    if grid.units.has_status:
+        return 3
+    return 1 if grid.recorded == ("thermal", "wind") else 2
 
 
 def write_csv(file: IO[bytes], parts: Iterable[Trace]) -> None:

@@ -37,9 +37,11 @@ class Asset(ReadOnly, ABC):
 
     key: ClassVar[str]  # of their output in observations, actions, `info` and traces
     cost_key: ClassVar[str] = "fuel_cost"  # the part of a step's cost that they add to
+    order_cost_keys: ClassVar[tuple[str, ...]] = ()  # the parts that their orders add
     table: ClassVar[str]  # their file in a case folder, which has `name`, `bus` and `columns()`
     prefix: ClassVar[str]  # of default names, as in G1, G2, ...
     block: ClassVar[type[Block]] = Block  # their part of a linear program
+    has_status: ClassVar[bool] = False  # whether they can be offline, and need the last 5 methods
 
     name: tuple[str, ...]  # of each asset
     bus: Ints  # the number of the bus that each is connected to
@@ -74,8 +76,13 @@ class Asset(ReadOnly, ABC):
         """What the first MWh of output costs. It also ranks the assets where they tie."""
 
     def state_bounds(self) -> dict[str, Range]:
-        """What the assets carry from step to step, which observations, `info` and traces show."""
+        """What the assets carry from step to step, which observations show."""
         return {self.key: self.bounds}
+
+    @property
+    def recorded(self) -> tuple[str, ...]:
+        """Their keys in `info` and traces: of the applied action, or of the state after it."""
+        return tuple(self.state_bounds())
 
     @abstractmethod
     def start(self, demand: Floats, available: State) -> dict[str, Floats]:
@@ -89,10 +96,32 @@ class Asset(ReadOnly, ABC):
         """The set-points of an action that leaves these assets out; None if it must not."""
         return None
 
-    def hourly_cost(self, output: Floats) -> Floats:
-        """Dollars for an hour at this output, summed over the assets."""
+    def hourly_cost(self, output: Floats, state: State | None = None) -> Floats:
+        """Dollars for an hour at this output and in this state, summed over the assets."""
         return output @ self.marginal_price
 
-    def next_state(self, state: State, output: Floats) -> dict[str, Floats]:
-        """Their state after a step at this output."""
+    def next_state(
+        self, state: State, output: Floats, action: State | None = None
+    ) -> dict[str, Floats]:
+        """Their state after a step at this output, and with the `accepted` orders in `action`."""
         return {self.key: output}
+
+    def order_bounds(self) -> dict[str, Range]:
+        """Their *orders*: the parts of an action besides the set-points, by their keys."""
+        return {}
+
+    def accepted(self, state: State, output: Floats, asked: State) -> dict[str, Floats]:
+        """The orders as they take effect beside this applied output."""
+        return {}
+
+    def order_costs(self, state: State, action: State) -> dict[str, Floats]:
+        """Dollars for the `accepted` orders in `action`, by `order_cost_keys`."""
+        return {}
+
+    def begin_step(self, state: State) -> dict[str, Floats]:
+        """What changes in their state once the step's exogenous entries are in it."""
+        return {}
+
+    def record(self, state: State, action: State) -> dict[str, Floats]:
+        """Those of `recorded` that are neither in the action nor of the state after the step."""
+        return {}

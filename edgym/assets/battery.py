@@ -54,6 +54,11 @@ class BatteryBlock(Block):
             np.maximum(np.concatenate([high, -low, state["stored"]]), 0.0),
         )
 
+    def set_limits(self, low: Floats, high: Floats) -> None:
+        """Of the net output, which discharge and charge share."""
+        both = np.hstack([low, -high]), np.hstack([high, -low])
+        super().set_limits(*(np.maximum(bound, 0.0) for bound in both))
+
     def output(self, values: Floats) -> Floats:
         """Discharge minus charge."""
         return values[..., : len(self.assets)] - values[..., len(self.assets) :]
@@ -122,12 +127,14 @@ class Batteries(Asset):
         """Idle."""
         return np.zeros(state["stored"].shape)
 
-    def hourly_cost(self, output: Floats) -> Floats:
+    def hourly_cost(self, output: Floats, state: State | None = None) -> Floats:
         """Wear, plus the value of the energy that leaves; negative while they charge."""
         gained = np.minimum(output, 0.0) @ (self.energy_value * self.eta)
         return np.maximum(output, 0.0) @ self.marginal_price + gained
 
-    def next_state(self, state: State, output: Floats) -> dict[str, Floats]:
+    def next_state(
+        self, state: State, output: Floats, action: State | None = None
+    ) -> dict[str, Floats]:
         """The losses are taken half on the way in and half on the way out."""
         drawn = np.maximum(output / self.eta, output * self.eta) / STEPS_PER_HOUR
         stored = np.minimum(np.maximum(state["stored"] - drawn, 0.0), self.energy)  # for rounding

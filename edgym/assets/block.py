@@ -1,12 +1,21 @@
 """An asset's block of a multi-period linear program, and the scenario tree that it spans."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from edgym.arrays import Floats, Ints
 from edgym.lp import Index, LinearProgram
+
+
+class RampLimits(NamedTuple):
+    """Rows that keep the move from a node's parent to the node within -`down` and `up`."""
+
+    rows: Index
+    place: tuple[Ints, Ints]  # of each row in an array of (nodes - 1, assets)
+    down: Floats
+    up: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +44,13 @@ class ScenarioTree:
         """(nodes - 1, 1): steps from the middle of each later node's parent to its own middle."""
         return (self.steps[1:, None] + self.steps[self.parent, None]) / 2
 
-    def limit_ramps(self, output: Index, down: Floats, up: Floats, span: Floats) -> None:
+    def limit_ramps(self, output: Index, down: Floats, up: Floats, span: Floats) -> RampLimits:
         """Add rows between the nodes, but none for a ramp that covers the output's whole `span`."""
         down, up = down * self.distance, up * self.distance
         node, asset = np.nonzero(np.minimum(down, up) < span)
         move = (1.0, output[1:][node, asset]), (-1.0, output[self.parent][node, asset])
-        self.lp.add_rows(-down[node, asset], up[node, asset], *move)
+        down, up = down[node, asset], up[node, asset]
+        return RampLimits(self.lp.add_rows(-down, up, *move), (node, asset), down, up)
 
 
 class Block:
@@ -61,6 +71,10 @@ class Block:
     def first_stage_bounds(self, low: Floats, high: Floats, state: Any) -> tuple[Floats, Floats]:
         """Of the columns `first_stage`, given the range of the present output and the state."""
         return low, high
+
+    def set_limits(self, low: Floats, high: Floats) -> None:
+        """Change the range of the output at the later nodes. Both are (nodes - 1, assets)."""
+        self.tree.lp.set_column_bounds(self.columns[1:], low, high)
 
     def output(self, values: Floats) -> Floats:
         """Net output (..., assets), from the values (..., columns) of `columns`."""

@@ -1,12 +1,13 @@
-"""Thermal units: always on, slow to ramp, with convex piecewise-linear costs."""
+"""Thermal units: slow to ramp, with convex piecewise-linear costs. These are always online."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Annotated
 
 import numpy as np
 
-from edgym.arrays import Floats, Ints, ReadOnly
+from edgym.arrays import Bools, Floats, Ints, ReadOnly
 from edgym.assets.asset import Asset, Column, Fault, Range, State
 from edgym.assets.block import Block
 
@@ -23,13 +24,17 @@ class CostBreakpoints(ReadOnly):
         return len(self.unit)
 
 
-class _UnitBlock(Block):
+class UnitBlock(Block):
+    """A column for the output above each cost breakpoint, and the rows `ramps`."""
+
     def add_rows(self) -> None:
+        """Price the breakpoints, and limit the ramps."""
         units, points, tree = self.assets, self.assets.kinks, self.tree
         beyond = tree.columns(points.rise, 0.0, np.inf)
         above = np.broadcast_to(points.above, beyond.shape)
         tree.lp.add_rows(-np.inf, above, (1.0, self.columns[:, points.unit]), (-1.0, beyond))
-        tree.limit_ramps(self.columns, units.ramp_down, units.ramp_up, units.pmax - units.pmin)
+        span = units.pmax - units.pmin
+        self.ramps = tree.limit_ramps(self.columns, units.ramp_down, units.ramp_up, span)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +45,7 @@ class Units(Asset):
     the unit's cost breakpoints, which are in `kinks`.
     """
 
-    key, table, prefix, block = "thermal", "units.csv", "G", _UnitBlock
+    key, table, prefix, block = "thermal", "units.csv", "G", UnitBlock
 
     pmin: Annotated[Floats, Column("pmin_mw")]  # minimum output, MW
     pmax: Annotated[Floats, Column("pmax_mw")]  # maximum output, MW
@@ -50,6 +55,14 @@ class Units(Asset):
     fixed_cost: Annotated[Floats, Column("fixed_cost", empty=0)]  # $/h
     group: Ints  # 0, 1, ...: the units of a group share one action under balanced control
     kinks: CostBreakpoints = field(default_factory=CostBreakpoints)  # where the prices rise
+    # Tonnes of CO₂ for each MWh, and for each hour online; None if the case does not give them.
+    # They change no cost, so the digest leaves them out.
+    co2_t_per_mwh: Annotated[Floats | None, Column("co2_t_per_mwh", np.nan)] = field(
+        default=None, compare=False
+    )
+    co2_t_per_hour: Annotated[Floats | None, Column("co2_t_per_hour", np.nan)] = field(
+        default=None, compare=False
+    )
 
     def faults(self) -> Iterator[Fault]:
         """A unit's range must not be empty."""
@@ -64,6 +77,11 @@ class Units(Asset):
     def marginal_price(self) -> Floats:
         """The price below the first breakpoint."""
         return self.price
+
+    @property
+    def committable(self) -> Bools:
+        """Which units start and stop by order: none, unless they are `UnitsWithStatus`."""
+        return np.zeros(len(self), dtype=bool)
 
     @property
     def usable_ramps(self) -> tuple[Floats, Floats]:
@@ -85,9 +103,20 @@ class Units(Asset):
             np.minimum(self.pmax, previous + self.ramp_up),
         )
 
-    def hourly_cost(self, output: Floats) -> Floats:
+    def hourly_cost(self, output: Floats, state: State | None = None) -> Floats:
         """Fuel and fixed costs."""
+        return self.variable_cost(output) + self._all_fixed_costs
+
+    def variable_cost(self, output: Floats, online: Floats | None = None) -> Floats:
+        """Dollars for an hour without the fixed costs, summed over the units that are `online`."""
         hourly, points = output @ self.price, self.kinks
-        if len(points):
-            hourly += np.maximum(output[..., points.unit] - points.above, 0.0) @ points.rise
-        return hourly + self.fixed_cost.sum()
+        if len(points.unit):
+            beyond = np.maximum(output[..., points.unit] - points.above, 0.0)
+            hourly += (
+                beyond if online is None else beyond * online[..., points.unit]
+            ) @ points.rise
+        return hourly
+
+    @cached_property
+    def _all_fixed_costs(self) -> Floats:
+        return self.fixed_cost.sum()

@@ -12,7 +12,7 @@ from edgym.assets.thermal import Units
 from edgym.envs.dual_simplex import NEGLIGIBLE_MW
 from edgym.envs.merit import MeritOrder
 from edgym.envs.repair import LineRepair
-from edgym.errors import unknown
+from edgym.errors import InputError, unknown
 from edgym.grid import Grid
 from edgym.physics import ZERO, Dispatch, StepCost
 
@@ -40,6 +40,11 @@ class Balancer:
     """
 
     def __init__(self, grid: Grid, actions: str = "groups", sets_batteries: bool = True) -> None:
+        if grid.units.has_status:
+            raise InputError(
+                f"balanced control can't run {grid.name}, whose units can be offline: "
+                'use control="direct"'
+            )
         self.grid = grid
         self._group = grouped(grid, actions).group
         self.action_size = int(self._group.max()) + 1

@@ -27,15 +27,15 @@ class Outcome(NamedTuple):
     """What an action led to."""
 
     asked: Dispatch
-    applied: Dispatch
     state: dict[str, Floats]  # of the assets, after the step
+    record: State  # by the keys `grid.recorded`
     cost: StepCost
     reward: Floats
 
     def info(self) -> dict[str, Any]:
         """The step's `info`. The environment keeps the state, so that is copied."""
         info = self.cost.scalars()
-        for key, values in self.state.items():
+        for key, values in self.record.items():
             info[key] = values.copy()
         for key, values in self.asked.items():
             info[f"{key}_asked"] = values
@@ -44,11 +44,12 @@ class Outcome(NamedTuple):
 
 def starting_info(grid: Grid, state: State) -> dict[str, Any]:
     """The keys of a step's `info` before the first step: the assets' state, and no cost."""
-    carried = {key: state[key] for assets in grid.assets for key in assets.state_bounds()}
     output = Dispatch({assets.key: state[assets.key].copy() for assets in grid.assets})
-    cost = physics.settle(grid, output, np.zeros((*output.thermal.shape[:-1], len(grid.loads))))
-    zeros = {key: np.zeros_like(value)[()] for key, value in cost.scalars().items()}
-    return Outcome(output, output, carried, cost, zeros["cost"]).info() | zeros
+    held = physics.accept_orders(grid, state, output, {})
+    numbers = "cost", *grid.cost_keys, "shortfall", "surplus", "overload"
+    info = {key: np.zeros(output.thermal.shape[:-1])[()] for key in numbers}
+    info |= {key: (held | dict(state))[key].copy() for key in grid.recorded}
+    return info | {f"{key}_asked": values for key, values in held.items()}
 
 
 class Control:
@@ -73,9 +74,9 @@ class Control:
         demand = self.case.demand[step]
         return self.conditions.load(demand) if self.conditions else demand
 
-    def available_at(self, step: int | Ints) -> dict[str, Floats]:
-        """As `Case.available_at`."""
-        values = self.case.available_at(step)
+    def exogenous_at(self, step: int | Ints) -> dict[str, Floats]:
+        """As `Case.exogenous_at`."""
+        values = self.case.exogenous_at(step)
         if self.conditions:
             speed = self.conditions.speed(self.case.speed[step])
             values["available"] = self.grid.farms.available(speed)
@@ -83,7 +84,15 @@ class Control:
 
     def starting_state(self, step: int | Ints) -> dict[str, Floats]:
         """The state of an episode that begins at this step."""
-        return physics.starting_state(self.grid, self.demand_at(step), self.available_at(step))
+        return physics.starting_state(self.grid, self.demand_at(step), self.exogenous_at(step))
+
+    def outcome(
+        self, state: State, asked: Dispatch, applied: Dispatch, cost: StepCost, reward: Floats
+    ) -> Outcome:
+        """Of a step that began in `state`."""
+        following = physics.next_state(self.grid, state, applied)
+        record = physics.record(self.grid, state, applied, following)
+        return Outcome(asked, following, record, cost, reward)
 
     def direct_observation(self, step: int | Ints, state: State) -> dict[str, Floats]:
         """The observation of direct control."""
@@ -103,8 +112,8 @@ class Direct(Control):
         self._known_keys: set[Any] = set()
 
     def action_space(self) -> spaces.Dict:
-        """Set-points in MW, by kind of asset."""
-        boxes: dict[str, Any] = {a.key: _box(*a.bounds) for a in self.case.grid.assets}
+        """Set-points in MW by kind of asset, and orders."""
+        boxes: dict[str, Any] = {key: _box(*b) for key, b in self.grid.action_bounds().items()}
         return spaces.Dict(**boxes)
 
     def observation_space(self) -> spaces.Dict:
@@ -120,6 +129,8 @@ class Direct(Control):
         bounds: dict[str, Range] = {"step": (np.zeros(1), np.full(1, len(case)))}
         for assets in grid.assets:
             bounds |= assets.state_bounds()
+        if "outage" in bounds:
+            bounds["outage"] = np.zeros(len(grid.units)), np.full(len(grid.units), len(case))
         bounds |= {assets.available_key: assets.bounds for assets in grid.renewables}
         bounds["speed"] = calm, calm + np.ceil(case.speed.max())
         bounds["demand"] = least, most
@@ -136,8 +147,8 @@ class Direct(Control):
         grid = self.grid
         asked = read_action(grid, state, action, self._known_keys)
         applied = physics.apply_limits(grid, state, asked)
-        cost = physics.settle(grid, applied, self.demand_at(step))
-        return Outcome(asked, applied, physics.next_state(grid, state, applied), cost, -cost.cost)
+        cost = physics.settle(grid, applied, self.demand_at(step), None, state)
+        return self.outcome(state, asked, applied, cost, -cost.cost)
 
 
 class Balanced(Control):
@@ -199,12 +210,12 @@ class Balanced(Control):
 
     def step(self, step: int | Ints, state: State, action: Any) -> Outcome:
         """Turn the action into set-points that meet demand, and price them."""
-        grid, balancer = self.grid, self._balancer
+        balancer = self._balancer
         shape = (*state["thermal"].shape[:-1], balancer.action_size)
         asked = balancer.asked(state, checked_array(action, shape, "action"))
         applied, cost = balancer.balance(state, self.demand_at(step), asked)
         reward = (self._floor(step, state) - cost.cost) / self.reward_scale
-        return Outcome(asked, applied, physics.next_state(grid, state, applied), cost, reward)
+        return self.outcome(state, asked, applied, cost, reward)
 
 
 def _floor_costs(case: Case, at: range | Ints) -> Floats:

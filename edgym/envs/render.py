@@ -39,10 +39,10 @@ class Display:
         self.add(control, step, start, None)
 
     def add(self, control: Control, step: int, state: State, cost: StepCost | None) -> None:
-        """Take in a step that was priced, with the state after it."""
+        """Take in a step that was priced, with what `info` records of it."""
         if self._moments and self._moments[-1].cost is None:
             self._moments.clear()
-        state = {**state, **control.available_at(step)}
+        state = {**state, **control.exogenous_at(step)}
         self._moments.append(Moment(step, state, control.demand_at(step), cost))
         if self._mode == "human":
             self.render()

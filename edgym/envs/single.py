@@ -14,6 +14,7 @@ from edgym.envs.controls import make_control, starting_info
 from edgym.envs.episodes import OPTIONS, Episodes, ShowsEpisodeLength, checked_options
 from edgym.envs.render import FRAMES_PER_SECOND, RENDER_MODES, Display
 from edgym.errors import unknown
+from edgym.physics import begin_step
 
 
 class DispatchEnv(ShowsEpisodeLength, gymnasium.Env[Any, Any]):
@@ -181,9 +182,9 @@ class DispatchEnv(ShowsEpisodeLength, gymnasium.Env[Any, Any]):
             raise ResetNeeded("no episode is running: call reset() before step()")
         outcome = self._control.step(self._step, self._state, action)
         if self._display:
-            self._display.add(self._control, self._step, outcome.state, outcome.cost)
+            self._display.add(self._control, self._step, outcome.record, outcome.cost)
         self._step += 1
-        self._state = outcome.state | self._control.available_at(self._step)
+        self._state = begin_step(self.grid, outcome.state, self._control.exogenous_at(self._step))
         observation = self._control.observe(self._step, self._state)
         return observation, float(outcome.reward), False, self._step >= self._end, outcome.info()
 

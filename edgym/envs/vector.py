@@ -24,6 +24,7 @@ from edgym.envs.episodes import (
     whole_number,
 )
 from edgym.errors import InputError, unknown
+from edgym.physics import begin_step
 
 
 class DispatchVectorEnv(ShowsEpisodeLength, VectorEnv[Any, Any, Any]):
@@ -127,7 +128,7 @@ class DispatchVectorEnv(ShowsEpisodeLength, VectorEnv[Any, Any, Any]):
         outcome = self._control.step(self._step, self._state, actions)
         reward, info, final = outcome.reward, outcome.info(), {}
         self._step = self._step + 1
-        self._state = outcome.state | self._control.available_at(self._step)
+        self._state = begin_step(self.grid, outcome.state, self._control.exogenous_at(self._step))
         truncated = (self._step >= self._end) & ~ended
         if self.autoreset_mode == AutoresetMode.SAME_STEP and (any_ended := truncated.any()):
             ended, final = truncated, self._final(truncated, info)
@@ -160,7 +161,7 @@ class DispatchVectorEnv(ShowsEpisodeLength, VectorEnv[Any, Any, Any]):
             raise InputError(f"the snapshot is of another case than {self.case.name}")
         self._step, self._end, self._randoms = step, end, randoms
         self._set_scales(scales)
-        self._state = state | self._control.available_at(self._step)
+        self._state = state | self._control.exogenous_at(self._step)
 
     def _arguments(self) -> dict[str, Any]:
         """Those that give a snapshot its meaning."""

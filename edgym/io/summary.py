@@ -15,9 +15,7 @@ from edgym.case import (
     renewable_forecasts,
 )
 from edgym.errors import InputError
-from edgym.io.case.folder import case_folder, load_case
-from edgym.io.case.schema import OPTIONAL_KINDS
-from edgym.io.case.settings import read_settings
+from edgym.io.case.folder import case_folder, load_case, unread_parts
 from edgym.io.case.tables import CaseFaults
 from edgym.io.grids.imported import Imported
 from edgym.io.grids.read import as_network, read_grid
@@ -119,10 +117,8 @@ def case_summary(name: str | Path) -> dict[str, Any]:
         notes.append(f"in {short} steps the load is above the units' capacity")
     if surplus := int((total < grid.units.pmin.sum()).sum()):
         notes.append(f"in {surplus} steps the load is below the units' least output")
-    folder = case_folder(name)
-    for kind in OPTIONAL_KINDS.values() if read_settings(folder).format == 1 else ():
-        if (folder / kind.table).exists():
-            notes.append(f"{kind.table} is not read, since case.toml says format = 1")
+    for part, since in unread_parts(case_folder(name)).items():
+        notes.append(f"{part} is not read: that needs format = {since} in case.toml")
     return {
         "kind": "case",
         "name": case.name,

@@ -9,20 +9,24 @@ from typing import Any
 import numpy as np
 
 from edgym.arrays import Floats
+from edgym.assets.commitment import UnitsWithStatus
 from edgym.case import Case, LoadSeries
 from edgym.errors import InputError, import_extra, unknown
 from edgym.grid import Grid, Loads
 from edgym.io.case.grid import (
     connected_buses,
+    kind_of_units,
     read_assets,
     read_breakpoints,
     read_curve,
     read_lines,
 )
-from edgym.io.case.schema import KINDS, OPTIONAL_KINDS, RENEWABLES, TABLES, asset_columns
+from edgym.io.case.outages import read_outages
+from edgym.io.case.schema import KINDS, OPTIONAL_KINDS, OUTAGES, RENEWABLES, TABLES, asset_columns
 from edgym.io.case.settings import FORECAST_LAGS, Settings, read_settings
 from edgym.io.case.tables import Folder, Sheet
 from edgym.io.case.time_series import SeriesReader, lagged
+from edgym.io.series.cells import match_name
 
 _PACKAGE = Path(__file__).resolve().parents[2]
 _PACKAGED = _PACKAGE / "_data" if (_PACKAGE / "_data").is_dir() else _PACKAGE.parent / "data"
@@ -72,30 +76,32 @@ def load_case(case: str | Path) -> Case:
 
 def _read(path: Path) -> Case:
     settings = read_settings(path)
-    folder = Folder(path, DATA, settings.hints)
+    folder = Folder(path, DATA, settings.hints, settings.unread)
+    kinds = KINDS | {"units": UnitsWithStatus}  # which has all the columns that units may have
     sheets = {
         name: folder.open(kind.table, *asset_columns(kind))
-        for name, kind in KINDS.items()
-        # In format 1, a file of such a name is the user's own.
-        if name not in OPTIONAL_KINDS or (settings.format > 1 and (path / kind.table).exists())
+        for name, kind in kinds.items()
+        if name not in OPTIONAL_KINDS or folder.has(kind.table)
     }
     load_sheet, line_sheet, curve = (folder.open(name, *TABLES[name]) for name in TABLES)
     for sheet in (sheets["units"], sheets["farms"], load_sheet):
         if not len(sheet):
             raise InputError(f"{sheet.table.source} has no rows, and needs at least one")
     parts = {"farms": {"curve": read_curve(curve)}}
+    kinds["units"] = kind_of_units(sheets["units"])
     assets = {
-        name: read_assets(KINDS[name], sheet, settings.groups.get(name, ()), **parts.get(name, {}))
+        name: read_assets(kinds[name], sheet, settings.groups.get(name, ()), **parts.get(name, {}))
         for name, sheet in sheets.items()
         if len(sheet)
     }
-    if (path / "costs.csv").exists():
+    if folder.has("costs.csv"):
         costs = folder.open("costs.csv", ("unit", "above_mw", "extra_price"), ())
         units = assets["units"]
         assets["units"] = replace(units, kinks=read_breakpoints(costs, units.name))
     lines, load_bus = read_lines(line_sheet), load_sheet.whole("bus")
     attached = [*((sheets[name], assets[name].bus) for name in assets), (load_sheet, load_bus)]
     buses = connected_buses(lines, line_sheet, attached)
+    outages = read_outages(folder, assets["units"].name, settings) if folder.has(OUTAGES) else None
     folder.stop_at_faults()
 
     reader = SeriesReader(folder, settings)
@@ -128,10 +134,21 @@ def _read(path: Path) -> Case:
     if (lines.reactance < 0).any():
         _check_flows_exist(grid, line_sheet)
     series |= {"demand": demand, "forecast": forecast, "usable": reader.usable & load_reader.usable}
-    return Case(grid, settings.start, splits=settings.splits, **series)
+    return Case(grid, settings.start, splits=settings.splits, outages=outages, **series)
 
 
 _read_shipped = cache(_read)
+
+
+def unread_parts(path: Path) -> dict[str, int]:
+    """The files and columns that a newer format would read, each with that format."""
+    settings = read_settings(path)
+    columns = Folder(path, DATA, settings.hints).open("units.csv", ("bus",), None).table.columns
+    return {
+        name: since
+        for name, since in settings.unread.items()
+        if (path / name).exists() or match_name(name, columns)
+    }
 
 
 def _imbalance_shares(sheet: Sheet, forecast: LoadSeries, settings: Settings) -> Floats:

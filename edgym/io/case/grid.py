@@ -10,11 +10,12 @@ import pandas as pd
 
 from edgym.arrays import Ints
 from edgym.assets.asset import Asset
+from edgym.assets.commitment import STATUS_COLUMNS, UnitsWithStatus
 from edgym.assets.renewable import PowerCurve
-from edgym.assets.thermal import CostBreakpoints
+from edgym.assets.thermal import CostBreakpoints, Units
 from edgym.errors import InputError
 from edgym.grid import Lines
-from edgym.io.case.schema import has_groups
+from edgym.io.case.schema import OUTAGES, has_groups
 from edgym.io.case.tables import Sheet
 from edgym.io.grids.topology import MAX_BUSES, islands, some, too_many_buses
 
@@ -25,7 +26,10 @@ def read_assets(kind: type[Asset], sheet: Sheet, groups: Sequence[str], **parts:
     `groups` orders the groups' labels, and `parts` are the fields that come from other tables.
     """
     parts |= {"name": sheet.names(kind.prefix), "bus": sheet.whole("bus")}
-    parts |= {field: sheet.numbers(*column) for field, column in kind.columns().items()}
+    for field, column in kind.columns().items():
+        values = sheet.numbers(*column, strict=True)
+        if getattr(kind, field, 0) is not None or not np.isnan(values).all():
+            parts[field] = values  # a column that may be None stays so while it is empty
     if has_groups(kind):
         parts["group"] = None  # its default depends on the prices
     assets: Any = kind(**parts)
@@ -44,6 +48,14 @@ def read_assets(kind: type[Asset], sheet: Sheet, groups: Sequence[str], **parts:
     ]
     order = list(dict.fromkeys([*(group for group in groups if group in labels), *labels]))
     return replace(assets, group=pd.Index(order).get_indexer(labels).astype(np.int64))
+
+
+def kind_of_units(sheet: Sheet) -> type[Units]:
+    """They can be offline if the case has outages, or any cell of commitment or of their rates."""
+    quiet = replace(sheet, folder=replace(sheet.folder, faults=[]))
+    columns = [quiet.numbers(name, np.nan, strict=True) for name in STATUS_COLUMNS]
+    given = quiet.folder.faults or not np.isnan(columns).all()
+    return UnitsWithStatus if given or sheet.folder.has(OUTAGES) else Units
 
 
 def read_breakpoints(sheet: Sheet, units: Sequence[str]) -> CostBreakpoints:

@@ -7,8 +7,6 @@ from edgym.assets.asset import Asset
 from edgym.assets.renewable import Farms, Renewable
 from edgym.grid import Grid
 
-# Format 2 added the optional kinds of asset, forecasts of wind and sun, and lists of weeks.
-FORMAT = 2
 FORMULA_STARTS = ("=", "+", "-", "@", "'")  # a spreadsheet runs the first four; we add the last
 NOT_SERIES = ("time", "filled", "usable")  # the other columns of a time series
 
@@ -28,6 +26,7 @@ TABLES: dict[str, Columns] = {
     "lines.csv": (("from_bus", "to_bus", "reactance"), ("tap", "phase_shift", "limit_mw")),
     "power_curve.csv": (("speed", "fraction"), ()),
 }
+OUTAGES, OUTAGE_COLUMNS = "outages.csv", ("unit", "start", "end")
 
 
 def asset_columns(kind: type[Asset]) -> Columns:

@@ -4,7 +4,7 @@ import datetime
 import math
 import re
 import tomllib
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, fields
 from itertools import pairwise
@@ -16,7 +16,8 @@ import numpy as np
 from edgym.case import SPLITS, STEP, STEPS_PER_DAY, STEPS_PER_HOUR, STEPS_PER_WEEK, WINDOW, Weeks
 from edgym.errors import InputError, unknown
 from edgym.grid import FORECAST_HOURS, Penalties
-from edgym.io.case.schema import FORMAT, KINDS, OPTIONAL_KINDS, RENEWABLES, has_groups, series_file
+from edgym.io.case.formats import migrate
+from edgym.io.case.schema import KINDS, OPTIONAL_KINDS, RENEWABLES, has_groups, series_file
 from edgym.io.series.hints import Hints
 from edgym.io.series.resample import MAX_GAP_MINUTES
 from edgym.io.series.text import decode, read_bytes
@@ -35,7 +36,6 @@ _SECTIONS = {
     "wind": ("file", "measure", "start", *_FORECAST_KEYS),
 }
 _KEYS = ("format", "name", "start", "base_mva", "max_gap_minutes", "forecast_hours", *_LENGTHS)
-_NEEDS_FORMAT_2 = "needs format = 2: change the line that gives the format"
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,6 @@ class Weather:
 class Settings:
     """What `case.toml` says, with its defaults filled in."""
 
-    format: int
     name: str
     start: np.datetime64
     steps: int
@@ -70,6 +69,8 @@ class Settings:
     noise_seed: int
     groups: dict[str, list[str]]  # by kind, in the order of their actions; empty for the table's
     hints: Hints
+    unread: Mapping[str, int]  # as in `Migration`
+    hourly_forecasts: bool
 
 
 @dataclass(frozen=True)
@@ -141,14 +142,11 @@ def read_settings(folder: Path) -> Settings:
         top = _Section(f"{path}:", tomllib.loads(text))
     except (ValueError, RecursionError) as error:  # a huge integer gives a plain ValueError
         raise InputError(f"{path} is not valid TOML: {error}") from None
-    if not 1 <= (version := top.get("format", int, f"1 or {FORMAT}")) <= FORMAT:
-        raise top.fault(
-            "format", f"is {version}, and this edgym reads 1 to {FORMAT}: upgrade edgym"
-        )
+    migration = migrate(top.entries, top.place)
     top.only([*_KEYS, *_SECTIONS])
     sections = {name: top.section(name, keys) for name, keys in _SECTIONS.items()}
     prices, load, tables = sections["penalties"], sections["load"], sections["tables"]
-    _check_format(version, top, sections["wind"], folder)
+    _check_tables_exist(top, folder)
     start, steps = top.time("start"), top.length()
     if start != start.astype("datetime64[D]"):
         raise top.fault("start", "must be a date without a time: step 0 is a midnight")
@@ -165,14 +163,14 @@ def read_settings(folder: Path) -> Settings:
         raise load.fault("forecast", f"= {forecast!r} {problem}")
     last = steps - STEPS_PER_HOUR * hours - 1
     return Settings(
-        format=version,
+        **migration._asdict(),
         name=top.get("name", str, "text in quotes", folder.resolve().name),
         start=start,
         steps=steps,
         base_mva=top.number("base_mva", 100),
         max_gap_minutes=top.number("max_gap_minutes", MAX_GAP_MINUTES),
         penalties=Penalties(**{key: prices.number(key) for key in prices.entries}),
-        splits=_splits(sections["splits"], version, text, start, last, steps - last),
+        splits=_splits(sections["splits"], text, start, last, steps - last),
         forecast_hours=hours,
         weather={kind.key: _weather(sections[kind.key], kind, start) for kind in RENEWABLES},
         load_file=load.get("file", str, "a file's name", "load.csv"),
@@ -194,17 +192,12 @@ def read_settings(folder: Path) -> Settings:
     )
 
 
-def _check_format(version: int, top: _Section, wind: _Section, folder: Path) -> None:
+def _check_tables_exist(top: _Section, folder: Path) -> None:
     """Refuse a setting that would have no effect."""
     for name, kind in OPTIONAL_KINDS.items():
         for key in {name, kind.key} & set(top.entries):
-            if version == 1:
-                raise top.fault(f"[{key}]", _NEEDS_FORMAT_2)
             if not (folder / kind.table).exists():
                 raise top.fault(f"[{key}]", f"is given, but the folder has no {kind.table}")
-    for section, key in ((top, "forecast_hours"), *((wind, key) for key in _FORECAST_KEYS)):
-        if version == 1 and key in section.entries:
-            raise section.fault(key, _NEEDS_FORMAT_2)
 
 
 def _weather(section: _Section, kind: Any, start: np.datetime64) -> Weather:
@@ -223,7 +216,7 @@ def _weather(section: _Section, kind: Any, start: np.datetime64) -> Weather:
 
 
 def _splits(
-    section: _Section, version: int, text: str, start: np.datetime64, last: int, margin: int
+    section: _Section, text: str, start: np.datetime64, last: int, margin: int
 ) -> dict[str, range | Weeks]:
     """No split may run past step `last`, which is `margin` steps before the case ends."""
 
@@ -241,8 +234,6 @@ def _splits(
         if not isinstance(weeks := entry.entries.get("weeks"), list):
             first = int((entry.time("start") - start) // STEP)
             return range(first, first + entry.length())
-        if version == 1:
-            raise entry.fault("weeks", f"as a list {_NEEDS_FORMAT_2}")
         if len(entry.entries) > 1:
             raise entry.fault("weeks", "is a list, which takes no start, days or steps")
         if not weeks or any(type(week) is not int for week in weeks):

@@ -18,6 +18,7 @@ from edgym.io.series.numbers import decimal_mark, open_to_doubt, proven_marks, t
 from edgym.io.series.spellings import plain_name
 from edgym.io.series.table.build import to_table
 from edgym.io.series.text import read_text
+from edgym.io.series.times.stamps import Stamps, counted_stamps, read_stamps
 
 _LARGEST = 1e15
 
@@ -41,14 +42,21 @@ class Folder:
     path: Path
     data: Path  # what "edgym:" stands for
     hints: Hints
+    unread: Collection[str] = ()  # files and columns that are the user's own, despite their names
     faults: list[str] = field(default_factory=list)
     own: list["Sheet"] = field(default_factory=list)
+
+    def has(self, name: str) -> bool:
+        """Whether the case has this optional table."""
+        return name not in self.unread and (self.path / name).exists()
 
     def open(self, name: str, required: Sequence[str], optional: Sequence[str] | None) -> "Sheet":
         """`optional` is None for a series, whose other columns have names of the user's choice."""
         shipped = name.startswith("edgym:")
         path = self.data / name.removeprefix("edgym:") if shipped else self.path / name
         table = to_table(read_text(path, self.hints), expect=required).without_surplus()
+        hidden = {column: f"own {column}" for column in optional or () if column in self.unread}
+        optional = optional and [column for column in optional if column not in hidden]
         known = {plain_name(name): name for name in [*required, *(optional or ("usable",))]}
         columns = {}
         for given, cells in table.columns.items():
@@ -64,6 +72,7 @@ class Folder:
             columns[column] = cells
         if lacking := [name for name in required if name not in columns]:
             raise InputError(f"{path} lacks the column {lacking[0]!r}: it has {listing(columns)}")
+        columns = {hidden.get(column, column): cells for column, cells in columns.items()}
         sheet = Sheet(replace(table, columns=columns), self)
         if not shipped:
             self.own.append(sheet)
@@ -108,14 +117,19 @@ class Sheet:
         self.check(pd.Index(names).duplicated(), "name", "is used twice")
         return tuple(names)
 
-    def numbers(self, column: str, empty: float | None = None, least: float = -np.inf) -> Floats:
-        """`empty` is the value of an empty cell or an absent column; None makes that a fault."""
+    def numbers(
+        self, column: str, empty: float | None = None, least: float = -np.inf, strict: bool = False
+    ) -> Floats:
+        """`empty` is the value of an empty cell or an absent column; None makes that a fault.
+
+        If it is NaN, a spreadsheet's error is a gap too, unless the column is `strict`.
+        """
         if column not in self:
             return np.full(len(self), empty, dtype=float)
         cells = self.table.columns[column]
         values, bad = to_numbers(cells, self._decimal(column))
         absent = np.isnan(values) & ~bad
-        if empty is None or not np.isnan(empty):  # outside a series, #REF! is no way to say "none"
+        if strict or empty is None or not np.isnan(empty):  # #REF! is no way to say "none"
             blank = [
                 text.lower() in ("", "inf", "none", "nan", "na", "n/a", "-") for text in cells.texts
             ]
@@ -131,6 +145,13 @@ class Sheet:
         values = self.numbers(column, empty, least=0)
         self.check(values % 1 > 0, column, "is not a whole number")
         return np.clip(np.nan_to_num(values), 0, _LARGEST).astype(np.int64)
+
+    def stamps(self, column: str, hints: Hints | None = None) -> Stamps:
+        """A column of times, written out or counted as spreadsheets do."""
+        stamps = read_stamps(self.table, column, hints or self.folder.hints)
+        if np.isnan(stamps.clock).all():
+            return counted_stamps(self.table.columns[column]) or stamps
+        return stamps
 
     def choices(self, column: str, known: Collection[str], what: str) -> Ints:
         """Each row's place in `known`."""

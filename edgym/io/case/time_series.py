@@ -14,7 +14,6 @@ from edgym.io.case.settings import Settings
 from edgym.io.case.tables import Folder, Sheet
 from edgym.io.series.resample import STEP_SECONDS, fill_gaps
 from edgym.io.series.spellings import DAY, show
-from edgym.io.series.times.stamps import counted_stamps, read_stamps
 
 MAX_SPEED = 120.0  # m/s; above any wind ever measured
 _MAX_OUTPUT = 1.5  # of a plant's capacity; more is a wrong unit or a wrong site
@@ -47,7 +46,7 @@ class SeriesReader:
         for i, values in readings.items():
             if as_speed:
                 series.check(values > MAX_SPEED, sites[i], "is no wind speed: leave a gap empty")
-            elif forecast or not farms:  # format 1 cuts any measured wind off at capacity
+            elif forecast or not farms:  # measured wind is only cut off at capacity
                 problem = f"MW is far above the capacity: give site_mw in {assets.table}"
                 series.check(values > _MAX_OUTPUT * full[site == i].min(), sites[i], problem)
         self.folder.stop_at_faults()
@@ -103,7 +102,7 @@ class SeriesReader:
         """A column at the case's steps from `start`, with its gaps filled."""
         (rows, repeats), steps = times, self.settings.steps
         first = int(start.astype("datetime64[s]").astype(np.int64)) // STEP_SECONDS
-        hourly = forecast and self.settings.format > 1 and not (rows % STEPS_PER_HOUR).any()
+        hourly = forecast and self.settings.hourly_forecasts and not (rows % STEPS_PER_HOUR).any()
         length = STEPS_PER_HOUR if hourly else 1  # of a row, in steps
         if not repeats and (rows.min() > first or rows.max() + length < first + steps):
             have, need = (
@@ -135,9 +134,7 @@ def _times(series: Sheet) -> tuple[Ints, bool]:
     """Each row's time in steps, and whether they are only times of day."""
     if not len(series):
         raise InputError(f"{series.table.source} has no rows")
-    stamps = read_stamps(series.table, "time", series.folder.hints)
-    if np.isnan(stamps.clock).all():
-        stamps = counted_stamps(series.table.columns["time"]) or stamps
+    stamps = series.stamps("time")
     repeats = bool(2 * np.isnan(stamps.day).sum() > len(series))
     dated = stamps.day + stamps.clock - np.nan_to_num(stamps.offset)
     seconds = stamps.clock % DAY if repeats else dated

@@ -2,9 +2,9 @@
 
 import csv
 import json
-import re
 import tempfile
-from collections.abc import Callable, Collection, Mapping, Sequence
+import tomllib
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from itertools import chain
 from pathlib import Path
@@ -27,10 +27,12 @@ from edgym.case import (
 )
 from edgym.errors import InputError
 from edgym.grid import FORECAST_HOURS, Lines, Penalties
+from edgym.io.case.formats import OPTIONAL_TABLES, lowest_format, migration_for_text
+from edgym.io.case.outages import outage_table
 from edgym.io.case.schema import (
     FORMULA_STARTS,
     KINDS,
-    OPTIONAL_KINDS,
+    OUTAGES,
     RENEWABLES,
     has_groups,
     series_file,
@@ -41,7 +43,6 @@ from edgym.io.series.resample import MAX_GAP_MINUTES
 Files = Mapping[str, pd.DataFrame | str]
 _OPTIONAL_FILES = ("costs.csv", "wind.csv", "forecast.csv", "assumptions.txt")
 _TABLES = ("units", "farms", "loads", "lines", "load", "power_curve")
-_NEWER_TABLES = [kind.table for kind in OPTIONAL_KINDS.values()]  # read from format 2 on
 CASE_FILES = ("case.toml", *(f"{name}.csv" for name in _TABLES), *_OPTIONAL_FILES)
 SERIES_FILES = (
     "load.csv",
@@ -53,7 +54,7 @@ SERIES_FILES = (
 def write_case(case: Case, folder: str | Path, *, overwrite: bool = False) -> Path:
     """Write a self-contained folder that `load_case` reads back with the same digest.
 
-    It has format 1 unless the case needs format 2. Returns the folder's path.
+    It has the lowest format that holds the case. Returns the folder's path.
     """
     grid = case.grid
     files: dict[str, Any] = network_tables(grid.assets, grid.lines)
@@ -79,6 +80,8 @@ def write_case(case: Case, folder: str | Path, *, overwrite: bool = False) -> Pa
         files["forecast.csv"] = _profiles(case.start, case.forecast)
         loads |= _load_columns(case.forecast, "forecast_")
     files["loads.csv"] = pd.DataFrame(loads | {"imbalance_share": grid.loads.imbalance_share})
+    if case.outages is not None:
+        files[OUTAGES] = outage_table(case.outages, grid.units.name, case.start)
     files["power_curve.csv"] = pd.DataFrame(asdict(grid.farms.curve))
     for name, kind in KINDS.items():
         if has_groups(kind) and len(group := getattr(grid, name).group):
@@ -103,7 +106,9 @@ def network_tables(kinds: Sequence[Asset], lines: Lines) -> dict[str, pd.DataFra
     for assets in kinds:
         tables[assets.table] = {"name": assets.name, "bus": assets.bus}
         for field, column in assets.columns().items():
-            tables[assets.table][column.name] = _empty_if_infinite(getattr(assets, field))
+            values = getattr(assets, field)
+            if values is not None and not np.isnan(values).all():
+                tables[assets.table][column.name] = _empty_if_infinite(values)
             if isinstance(assets, Renewable) and field == "capacity":
                 unchanged = (
                     {"speed_scale": 1, "offset_days": 0} if isinstance(assets, Farms) else {}
@@ -146,7 +151,7 @@ def settings_text(
     penalties: Penalties,
     splits: Mapping[str, range | Weeks],
     sections: Mapping[str, Mapping[str, Any]],
-    files: Collection[str],
+    files: Files,
     forecast_hours: int = FORECAST_HOURS,
     max_gap_minutes: float = MAX_GAP_MINUTES,
 ) -> str:
@@ -169,9 +174,7 @@ def settings_text(
     by_date = all(isinstance(span, range) for span in splits.values())
     usual_train = by_date and splits["train"] == range(STEPS_PER_WEEK, min(splits["validation"]))
     longer = forecast_hours != FORECAST_HOURS
-    newer = longer or "forecast_file" in sections["wind"] or set(files) & set(_NEWER_TABLES)
     text = [
-        f"format = {2 if newer or not by_date else 1}",
         f"name = {_toml(name)}",
         f"start = {start.astype('datetime64[D]')}  # step 0 is this midnight, UTC",
         length(steps, days=STEPS_PER_DAY, steps=1),
@@ -186,7 +189,9 @@ def settings_text(
     ]
     for section, entries in sections.items():
         text += [f"\n[{section}]", *(f"{key} = {_toml(value)}" for key, value in entries.items())]
-    return "\n".join(text) + "\n"
+    content = "\n".join(text) + "\n"
+    version = lowest_format(tomllib.loads(content), {*files, *files["units.csv"]})
+    return f"format = {version}\n{content}"
 
 
 def refuse_existing(folder: Path, overwrite: bool) -> None:
@@ -209,10 +214,14 @@ def write_folder(
     """Write aside and `check` first, so that a failure leaves `folder` as it was."""
     refuse_existing(folder, overwrite)
     settings = folder / "case.toml"
-    was_newer = settings.is_file() and _is_newer(settings.read_text("utf-8-sig", "replace"))
+    old_text = settings.read_text("utf-8-sig", "replace") if settings.is_file() else ""
+    old_tables, new_tables = (
+        OPTIONAL_TABLES.difference(migration_for_text(text).unread)
+        for text in (old_text, str(files["case.toml"]))
+    )
     old_files = own_files(folder)
-    if _is_newer(str(files["case.toml"])) and not was_newer:
-        for name in {*_NEWER_TABLES, *files} - {*CASE_FILES, *old_files}:
+    if new_tables - old_tables:
+        for name in {*new_tables, *files} - {*CASE_FILES, *old_tables, *old_files}:
             if (folder / name).exists():
                 fix = "move it, or choose another folder"
                 raise InputError(f"{folder / name} is yours, and the case needs that name: {fix}")
@@ -233,7 +242,7 @@ def write_folder(
                 f"nothing was written, since the case would not load: {fault}"
             ) from None
         if settings.exists():
-            for name in [*_OPTIONAL_FILES, *_NEWER_TABLES * was_newer, *old_files]:
+            for name in [*_OPTIONAL_FILES, *old_tables, *old_files]:
                 (folder / name).unlink(missing_ok=True)
         folder.mkdir(exist_ok=True)
         for name in files:
@@ -252,14 +261,10 @@ def own_files(folder: Path) -> list[str]:
         return []
     named = [settings.load_file, settings.forecast_file]
     for kind in RENEWABLES:
-        if (folder / kind.table).exists() and (kind is Farms or settings.format > 1):
+        if (folder / kind.table).exists() and kind.table not in settings.unread:
             named += [settings.weather[kind.key].file, settings.weather[kind.key].forecast_file]
     series = [name for name in named if name and name.removesuffix(".gz") in SERIES_FILES]
-    return [*series, *_NEWER_TABLES * (settings.format > 1)]
-
-
-def _is_newer(settings: str) -> bool:
-    return bool(re.search(r"(?m)^\s*format\s*=\s*[2-9]", settings))
+    return [*series, *OPTIONAL_TABLES.difference(settings.unread)]
 
 
 def _write_table(path: Path, table: pd.DataFrame) -> None:

@@ -65,8 +65,8 @@ def test_only_results_with_new_columns_have_the_new_format(out, tmp_path):
     assert content["format"] == content["results"][0]["format"] == 2
     plain = evaluate_policy(user("Steady"), tiny_case(), weeks=1, workers=0).summary
     assert plain.format.item() == 1 and "solar_mean" not in plain
-    (tmp_path / "result.json").write_text(json.dumps(content | {"format": 3}))
-    with pytest.raises(InputError, match=r"has format 3 .* upgrade edgym"):
+    (tmp_path / "result.json").write_text(json.dumps(content | {"format": 4}))
+    with pytest.raises(InputError, match=r"has format 4 .* upgrade edgym"):
         load_results(tmp_path)
 
 

@@ -140,7 +140,7 @@ def test_tables_saved_in_another_locale_give_the_same_case(original, tmp_path, s
         ("power_curve.csv", "0.25", "0.75", "row 3.*not convex"),
         ("wind.csv", "01-01 00:10", "01-01 00:00", "row 3, column 'time'.*twice"),
         ("wind.csv", "00:10,", "00:10,-", "row 3, column 'site1'.*negative"),
-        ("case.toml", "format = 1", "format = 3", "upgrade edgym"),
+        ("case.toml", "format = 1", "format = 4", "upgrade edgym"),
         ("case.toml", "shortfall", "shortfal", "Did you mean shortfall"),
         ("case.toml", "weeks = 2", "weeks = 3", "test must end 37 steps before"),
         ("case.toml", "weeks = 1", "weeks = 2", "overlaps"),
