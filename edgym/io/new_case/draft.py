@@ -16,15 +16,18 @@ from edgym.io.new_case import batteries
 from edgym.io.new_case.carried import for_each_plant, with_own_series
 from edgym.io.new_case.curve import read_curve
 from edgym.io.new_case.forecasts import read_forecast, solar_forecast, with_forecast
+from edgym.io.new_case.lags import forecast_within_splits, warn_if_shifted
 from edgym.io.new_case.load import own_load, read_load, shipped_load
 from edgym.io.new_case.network import read_network
 from edgym.io.new_case.options import Options, Report, tidy
 from edgym.io.new_case.period import choose_splits, common_period
+from edgym.io.new_case.plants import read_sites
 from edgym.io.new_case.readings import Reading
-from edgym.io.new_case.solar import own_solar, read_solar, solar_table
+from edgym.io.new_case.solar import own_solar, solar_table
 from edgym.io.new_case.wind import farm_table, own_wind, read_wind, shipped_count, shipped_wind
 
 _DIGITS = 9  # a spreadsheet saves about ten as they are
+_FORECASTS = {"wind": "wind forecast", "solar": "solar forecast", "load": "forecast"}
 
 
 @dataclass(frozen=True)
@@ -93,6 +96,13 @@ def draft(name: str, sources: Sources, options: Options, report: Report) -> dict
     tables["loads.csv"] = load.tables["loads.csv"]
     files |= {file: _rounded(table) for file, table in tables.items()} | {"power_curve.csv": curve}
 
+    for role, forecast_role in _FORECASTS.items():
+        warn_if_shifted(readings[role], readings[forecast_role], forecast_role, period, report)
+    splits = choose_splits(period, usable, options, report)
+    if options.splits == "interleaved" and "forecast" in load.settings:
+        files["forecast.csv"] = forecast_within_splits(load, splits, period, options, report)
+        sections["load"] = {"file": "load.csv", "forecast_file": "forecast.csv"}
+
     penalties = Penalties(options.shortfall_price, options.surplus_price, options.overload_price)
     report.assumed.append(
         f"shortfall costs {penalties.shortfall:g} $/MWh, surplus {penalties.surplus:g} and "
@@ -104,7 +114,7 @@ def draft(name: str, sources: Sources, options: Options, report: Report) -> dict
         steps=period.steps,
         base_mva=network.base_mva,
         penalties=penalties,
-        splits=choose_splits(period, usable, options, report),
+        splits=splits,
         sections=sections,
         files=files,
         forecast_hours=options.hours_ahead(False),
@@ -119,7 +129,7 @@ def _read(
     readings = {"wind": read_wind(series["wind"], options, report)}
     load = read_load(series["load"], series["forecast"], options, report)
     readings["load"], readings["forecast"] = load
-    readings["solar"] = read_solar(series["solar"], options, report)
+    readings["solar"] = read_sites("solar", series["solar"], options.hints["solar"], report)
     readings = with_own_series(readings, network, report)
     for kind in ("wind", "solar"):
         readings[kind] = for_each_plant(readings[kind], getattr(network.extras, kind))

@@ -9,22 +9,21 @@ import pandas as pd
 
 from edgym.arrays import Bools, Floats
 from edgym.errors import InputError
-from edgym.io.new_case.columns import is_forecast, solar_columns, wind_columns, without_forecast
+from edgym.io.new_case.names import without_forecast
 from edgym.io.new_case.options import Options, Report, tidy
 from edgym.io.new_case.period import Period, filled, on_steps
-from edgym.io.new_case.plants import each, shown
-from edgym.io.new_case.readings import Reading, join, take
+from edgym.io.new_case.plants import each, read_sites, shown
+from edgym.io.new_case.readings import Reading
 from edgym.io.new_case.solar import Solar, dark_nights
 from edgym.io.new_case.wind import Wind
 from edgym.io.series.hints import listing
-from edgym.io.series.read import read_series
 
 
 def read_forecast(
     kind: str, sources: Sequence[Any], measured: Sequence[Any], options: Options, report: Report
 ) -> list[Reading]:
     """Of "wind" or "solar": from `sources` or, if only a column is named, the `measured` files."""
-    hints, readings = options.hints[f"{kind}_forecast"], []
+    hints = options.hints[f"{kind}_forecast"]
     if hints.column and not sources:
         if not measured:
             raise InputError(
@@ -32,18 +31,7 @@ def read_forecast(
             )
         own = options.hints[kind]
         sources, hints = measured, replace(own, column=hints.column, unit=hints.unit or own.unit)
-    choose = wind_columns if kind == "wind" else solar_columns
-    for number, source in enumerate(sources, 1):
-        series = read_series(source, hints, f"frame {number} of the {kind} forecast")
-        columns, names = (
-            series.chosen_columns or choose(series, forecast=True),
-            series.times.site_names,
-        )
-        sites = series.chosen_sites or list(filter(is_forecast, names)) or names
-        readings += take(series, columns, sites, f"{kind} forecast", report)
-    if len({reading.measure for reading in readings}) > 1:
-        raise InputError(f"the {kind} forecast mixes units: see --{kind}-forecast-column")
-    return join(readings, side_by_side=True)
+    return read_sites(f"{kind} forecast", sources, hints, report)
 
 
 def with_forecast(
@@ -100,7 +88,8 @@ def _paired(
         return table[sites]
     if len(names) == table.shape[1] and len(set(wanted) & set(names)) == len(sites):
         return table[[names[site] for site in wanted]].set_axis(sites, axis=1)
-    if table.shape[1] == 1 < len(sites) and rated is not None:
+    is_total = table.shape[1] == 1 < len(sites) and not set(names) & set(wanted)
+    if is_total and rated is not None:
         report.assumed.append(f"the sites share the {kind} forecast by their rated power")
         return pd.DataFrame(np.outer(table, rated / rated.sum()), columns=sites)
     crossed = any(

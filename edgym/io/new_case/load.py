@@ -12,17 +12,13 @@ from edgym.errors import InputError
 from edgym.io.case.folder import DATA
 from edgym.io.case.writer import daily
 from edgym.io.grids.network import Network
-from edgym.io.new_case.columns import (
-    bus_number,
-    forecast_columns,
-    is_forecast,
-    load_columns,
-    measured_sites,
-)
+from edgym.io.new_case.columns import forecast_columns, load_columns
+from edgym.io.new_case.names import bus_number, is_forecast, other_kinds
 from edgym.io.new_case.network import Limits, servable_load
 from edgym.io.new_case.options import Options, Report, tidy
 from edgym.io.new_case.period import Period, filled, on_steps
 from edgym.io.new_case.readings import Reading, join, take
+from edgym.io.new_case.sites import sites_of
 from edgym.io.series.hints import listing
 from edgym.io.series.read import read_series
 from edgym.io.series.series import Series
@@ -55,7 +51,7 @@ def read_load(
     for number, source in enumerate(sources, 1):
         label = f"frame {number} of the load"
         series = read_series(source, load_hints, label)
-        columns, sites = series.chosen_columns or load_columns(series), measured_sites(series)
+        columns, sites = series.chosen_columns or load_columns(series), sites_of(series, "load")
         load += take(series, columns, sites, "load", report)
         if not forecasts and not options.forecast_method:
             if hints.column or hints.unit:
@@ -65,7 +61,7 @@ def read_load(
     for number, source in enumerate(forecasts, 1):
         series = read_series(source, hints, f"frame {number} of the forecast")
         columns = series.chosen_columns or load_columns(series, forecast=True)
-        sites = series.chosen_sites or series.times.site_names
+        sites = sites_of(series, "load", forecast=True)
         forecast += take(series, columns, sites, "forecast", report)
 
     def prepared(readings: list[Reading], files: int) -> list[Reading]:
@@ -175,6 +171,7 @@ def _forecast_beside(
     if not chosen:
         columns = forecast_columns(series, load)
         sites = list(filter(is_forecast, series.times.site_names))
+        sites = [site for site in sites if site not in other_kinds([site], "load")]
         if not columns and not sites:
             return []
         if len(columns) + len(sites) > 1 or len(load) > 1:

@@ -11,7 +11,7 @@ import pandas as pd
 from edgym.arrays import Bools, Floats
 from edgym.errors import InputError
 from edgym.io.case.time_series import MAX_SPEED
-from edgym.io.new_case.columns import suggests_power
+from edgym.io.new_case.names import POWER
 from edgym.io.new_case.options import Report
 from edgym.io.series.hints import listing
 from edgym.io.series.resample import LONGEST_STEP, STEP_SECONDS, local_steps
@@ -21,8 +21,10 @@ from edgym.io.series.spellings import (
     HOUR,
     MINUTE,
     SHARE_UNITS,
+    SPEED_NAME,
     SPEED_UNITS,
     UNITS,
+    plain_name,
     show,
 )
 
@@ -90,13 +92,15 @@ def take(
                 )
             readings.append(Reading(name, series.source, measure, times[known], mine[known]))
         if column in columns[:10]:
-            at = f" at {len(sites)} sites" if series.times.site_columns else ""
-            mean = np.nanmean(raw)
+            at = f" of {listing(sites, 6)}" if series.times.site_columns else ""
+            taken = raw[np.logical_or.reduce([series.rows_of(site) for site in sites])]
             report.read.append(
-                f"{role}, {source}: {column!r}{at} in {unit}, mean {mean:.5g}, "
-                f"{np.isnan(raw).sum()} missing"
+                f"{role}, {source}: {column!r}{at} in {unit}, mean {np.nanmean(taken):.5g}, "
+                f"{np.isnan(taken).sum()} missing"
             )
-    if "forecast" not in role and (unused := [n for n in series.value_columns if n not in columns]):
+    unused = [name for name in series.value_columns if name not in columns]
+    unused += sorted(set(series.times.site_names) - set(sites))
+    if "forecast" not in role and unused:
         report.read.append(
             f"{role}, {source}: not {listing(unused, 6)} ({series.hints.flag('column')})"
         )
@@ -161,7 +165,8 @@ def _assumed_unit(series: Series, column: str, values: Floats, role: str, report
     if role.startswith("wind") and np.isfinite(values).any():
         unit, mean, top = "m/s", np.nanmean(values), np.nanmax(values)
         usual = _USUAL_MEAN_SPEED[0] <= mean <= _USUAL_MEAN_SPEED[1] and top <= _USUAL_TOP_SPEED
-        if suggests_power(column) or not (usual or top == np.nanmin(values) <= _USUAL_TOP_SPEED):
+        is_power = POWER.search(plain_name(column)) and not SPEED_NAME.search(plain_name(column))
+        if is_power or not (usual or top == np.nanmin(values) <= _USUAL_TOP_SPEED):
             raise InputError(
                 f"{series.source} states no unit for {column!r}, which averages {mean:.4g} and "
                 f"reaches {top:.4g}. Name it with {flag}: m/s, km/h, mph, knots, kW, MW, MWh or pu"

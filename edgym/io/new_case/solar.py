@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,13 +11,11 @@ from edgym.case import STEPS_PER_HOUR
 from edgym.errors import InputError
 from edgym.io.grids.network import Network, Plants
 from edgym.io.new_case.carried import plant_table
-from edgym.io.new_case.columns import measured_sites, solar_columns
 from edgym.io.new_case.network import farm_buses
 from edgym.io.new_case.options import Options, Report, tidy
 from edgym.io.new_case.period import Period, filled, on_steps
 from edgym.io.new_case.plants import asked_buses, each, shown
-from edgym.io.new_case.readings import Reading, join, take
-from edgym.io.series.read import read_series
+from edgym.io.new_case.readings import Reading
 
 _SOLAR_SHARE = 0.25  # of peak load: the plants' capacity
 _LONGEST_NIGHT = 18 * STEPS_PER_HOUR
@@ -33,18 +30,6 @@ class Solar:
     usable: Bools
     rated: Floats  # (sites,): the reading at which a plant gives its capacity
     is_share: bool
-
-
-def read_solar(sources: Sequence[Any], options: Options, report: Report) -> list[Reading]:
-    """One reading for each site in the user's files or frames."""
-    readings = []
-    for number, source in enumerate(sources, 1):
-        series = read_series(source, options.hints["solar"], f"frame {number} of the sun")
-        columns = series.chosen_columns or solar_columns(series)
-        readings += take(series, columns, measured_sites(series), "solar", report)
-    if len({reading.measure for reading in readings}) > 1:
-        raise InputError("the sun is given both as power and as a share: see --solar-column")
-    return join(readings, side_by_side=True)
 
 
 def own_solar(

@@ -14,14 +14,11 @@ from edgym.errors import InputError
 from edgym.io.case.folder import DATA
 from edgym.io.grids.network import Network, Plants
 from edgym.io.new_case.carried import plant_table
-from edgym.io.new_case.columns import measured_sites, wind_columns
 from edgym.io.new_case.network import farm_buses
 from edgym.io.new_case.options import DEFAULT_WIND_SHARE, Options, Report, tidy
 from edgym.io.new_case.period import Period, filled, on_steps
-from edgym.io.new_case.plants import asked_buses, each, shown
-from edgym.io.new_case.readings import Reading, join, take, warn_if_coarse
-from edgym.io.series.hints import listing
-from edgym.io.series.read import read_series
+from edgym.io.new_case.plants import asked_buses, each, read_sites, shown
+from edgym.io.new_case.readings import Reading, warn_if_coarse
 
 SHIPPED_WIND = "edgym:wind/la-haute-borne.csv.gz"
 SHIPPED_START, SHIPPED_DAYS = np.datetime64("2014-01-01T00:00"), 730
@@ -50,17 +47,7 @@ class Wind:
 
 def read_wind(sources: Sequence[Any], options: Options, report: Report) -> list[Reading]:
     """One reading for each site in the user's files or frames."""
-    readings = []
-    for number, source in enumerate(sources, 1):
-        series = read_series(source, options.hints["wind"], f"frame {number} of the wind")
-        columns = series.chosen_columns or wind_columns(series)
-        readings += take(series, columns, measured_sites(series), "wind", report)
-    if len({reading.measure for reading in readings}) > 1:
-        raise InputError(
-            f"the wind mixes speed and power ({listing([r.name for r in readings])}): "
-            "choose columns of one kind with --wind-column"
-        )
-    readings = join(readings, side_by_side=True)
+    readings = read_sites("wind", sources, options.hints["wind"], report)
     if readings:
         warn_if_coarse(readings, report)
     return readings

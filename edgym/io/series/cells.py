@@ -65,16 +65,18 @@ class Table:
     remarks: Sequence[dict[str, str]] = ()  # the rows between the names and the data, by column
     preamble: Sequence[Row] = ()
     notes: Sequence[str] = ()
+    header: Sequence[str] = ()  # the row of names, as it is written
 
     def __len__(self) -> int:
         return len(self.rows)
 
-    def keep(self, rows: Bools) -> "Table":
-        """The table with only these rows."""
+    def keep(self, rows: Bools, note: str = "") -> "Table":
+        """The table with only these rows. The `note` is added if any is left out."""
         if rows.all():
             return self
         columns = {name: cells.keep(rows) for name, cells in self.columns.items()}
-        return replace(self, columns=columns, rows=self.rows[rows])
+        notes = [*self.notes, *filter(None, [note])]
+        return replace(self, columns=columns, rows=self.rows[rows], notes=notes)
 
     def fault(self, row: int, column: str, problem: str) -> InputError:
         """The error for a cell; `row` counts the table's rows from 0."""

@@ -12,13 +12,23 @@ from edgym.io.series.parquet import PARQUET, read_parquet
 from edgym.io.series.series import Series, to_series, unsaved_formulas
 from edgym.io.series.table.build import frame_table, to_table
 from edgym.io.series.table.reshape import reshape, select
+from edgym.io.series.table.rows import counted_rows, first_table
 from edgym.io.series.text import as_text, read_bytes
 from edgym.io.series.times.build import to_times
 
 
 def read_series(source: Any, hints: Hints, label: str = "the frame") -> Series:
     """Read a file, a pandas frame or a pandas series. `label` names the latter in messages."""
-    table, hints = reshape(read_table(source, hints, label), hints)
+    table, hints = reshape(first_table(read_table(source, hints, label), hints), hints)
+    table = counted_rows(table, hints) if hints.start else table
+    series = _timed_series(table, hints)
+    if row := series.total_row():
+        note = f"row {row} is the sum of the other rows, and was left out"
+        return _timed_series(table.keep(table.rows != row, note), hints)
+    return series
+
+
+def _timed_series(table: Table, hints: Hints) -> Series:
     try:
         dated, times = to_times(select(table, hints), hints)
     except InputError as error:  # the times may be formulas

@@ -18,6 +18,7 @@ from edgym.io.series.spellings import (
     UNSAVED,
     kind_of,
     plain_name,
+    unit_in,
 )
 from edgym.io.series.times.build import Times
 from edgym.io.series.units import Unit, find_units, names_other_quantity
@@ -41,7 +42,7 @@ class Series:
     measured_columns: list[str]  # without empty ones, row counters and sites' numbers
     chosen_columns: list[str]  # named by `hints.column`
     chosen_sites: list[str]  # likewise, in a long table
-    units: dict[str, Unit]
+    units: dict[str, Unit]  # as the file states them
     numbers: dict[str, Floats | InputError]
     notes: dict[str, list[str]]  # what was inferred or skipped, by column; "" for the whole file
     foreign_units: dict[str, str]  # by column: a unit that is stated, but is none of ours
@@ -54,8 +55,8 @@ class Series:
         return _or_raise(self.times.utc)
 
     def unit(self, name: str) -> str | None:
-        """A column's unit; None if the file does not state it."""
-        return _or_raise(self.units[name])
+        """A column's unit; None if neither the user nor the file states it."""
+        return unit_in(self.hints.unit or "") or _or_raise(self.units[name])
 
     def values(self, name: str) -> Floats:
         """(rows,): a column in the file's unit, with NaN for what is missing."""
@@ -64,6 +65,19 @@ class Series:
     def rows_of(self, site: str) -> Bools:
         """(rows,): which rows belong to a site."""
         return self.times.sites == self.times.site_names.index(site)
+
+    def total_row(self) -> int | None:
+        """The file's row, among the first or last few, that adds up all the others."""
+        for name in self.measured_columns[:20]:
+            values = self.numbers[name]
+            if isinstance(values, InputError) or np.isnan(values).all():
+                continue
+            top = int(np.nanargmax(values))
+            rest = np.nan_to_num(values[top + 1 :] if top < 4 else values[:top])
+            stands_out = values[top] > 5 * rest.max(initial=0) and not 4 <= top < len(values) - 4
+            if stands_out and abs(rest.sum() - values[top]) < 0.01 * values[top]:
+                return int(self.rows[top])
+        return None
 
     def notes_on(self, columns: Sequence[str]) -> list[str]:
         """The notes on the file and on these columns."""
@@ -89,12 +103,13 @@ def to_series(table: Table, times: Times, hints: Hints) -> Series:
     units, foreign = find_units(table, [*numeric, *chosen[0]], hints)
     marks = proven_marks(table.columns[name] for name in numeric[:50])
     notes: dict[str, list[str]] = {"": list(table.notes), **{name: [] for name in units}}
-    numbers = {n: _numbers(table, n, unit, marks, hints, notes[n]) for n, unit in units.items()}
+    told = unit_in(hints.unit or "")
+    numbers = {n: _numbers(table, n, told or units[n], marks, hints, notes[n]) for n in units}
     if texts := [name for name in table.columns if name not in other and name not in units]:
         notes[""].append(f"not read, since they hold text: {listing(texts)}")
     if spare := [name for name in times.other_columns if name not in times.columns]:
         notes[""].append(f"not read, since they hold times: {listing(spare)}")
-    for name, text in foreign.items():
+    for name, text in () if told else foreign.items():
         notes[name].append(f"{text!r} of {name!r} is no unit that edgym knows")
     names = numeric, _measured(table, numeric), chosen[0], chosen[1]
     about = foreign, [name for name in units if names_other_quantity(table, name)], table.remarks

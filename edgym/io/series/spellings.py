@@ -43,16 +43,24 @@ _DATE = (
 _HALF_DAY = r"(?: ?[ap]\.? ?m\b\.?)"
 _CLOCK = rf"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?{_HALF_DAY}?|\d\d?h\d\d|\d\d?{_HALF_DAY}"
 _CLOCK_AFTER_DATE = rf"{_CLOCK}|\d\d?\.\d\d(?:\.\d\d)?|\d{{6}}|\d{{4}}|\d\d?"
-_ZONE = r"\(?(?:(?:UTC|GMT)? ?[-+]\d\d(?::?\d\d)?|(?:UTC|GMT)[-+]\d|[A-Z]{1,4})\)?"
+_ZONE = (
+    r"[(\[]?(?:(?:UTC|GMT)? ?[-+]\d\d(?::?\d\d)?|(?:UTC|GMT)[-+]\d"
+    r"|[A-Z]{3,10}/[A-Z][A-Z_/]+|[A-Z]{1,4})[)\]]?"
+)
 _WEEKDAY = r"(?:[^\W\d_]{2,10}\.?,? )??"
+_AT = r"(?:[T_:\-]|,? +(?:- |at )?|)"
+_TO = r"(?: ?[-–/] ?| to | bis )"
 STAMP = re.compile(
-    rf"{_WEEKDAY}({_DATE})(?:(?:[T_:\-]|,? +(?:- |at )?|)({_CLOCK_AFTER_DATE}))? ?({_ZONE})?"
-    rf"((?: ?[-–/] ?| to | bis ){_WEEKDAY}(?:{_DATE}).*|(?: [-–] ?|–| to | bis )(?:{_CLOCK}).*)?",
+    rf"{_WEEKDAY}({_DATE})(?:{_AT}({_CLOCK_AFTER_DATE}))? ?({_ZONE})?"
+    rf"({_TO}{_WEEKDAY}(?:{_DATE}).*|(?: [-–] ?|–| to | bis |-(?=\S+ ?[(\[A-Z]))(?:{_CLOCK}).*)?",
     re.IGNORECASE,
 )
 TIME_OF_DAY = re.compile(
-    rf"({_CLOCK})(?:( ?[-–] ?(?:{_CLOCK}))| ?({_ZONE}))?",
+    rf"({_CLOCK})(?:( ?[-–] ?(?:{_CLOCK})(?: ?{_ZONE})?)| ?({_ZONE}))?",
     re.IGNORECASE,
+)
+RANGE_END = re.compile(
+    rf"{_TO}(?:{_WEEKDAY}(?:{_DATE}){_AT})?({_CLOCK_AFTER_DATE})?[ ,*]*(.*)", re.IGNORECASE
 )
 _CLOCK_FIRST = re.compile(rf"({_CLOCK}),? +({_DATE})", re.IGNORECASE)
 TIME_WORD = re.compile(
@@ -60,6 +68,8 @@ TIME_WORD = re.compile(
     r"|^(?:year|yy|yr|jahr|day|mtu|utc|tid|ts|data|dato)\b",
     re.IGNORECASE,
 )
+PLAIN_TIME = {"time", "date", "timestamp", "time stamp", "datetime", "date time", "datum", "zeit"}
+CALENDAR_WORD = re.compile(r"month|week|season|minute|\b(step|index|row|t|tag|jour|doy)\b")
 SPEED_NAME = re.compile(
     r"speed|\bspd|wspd|wdsp|\bws(\b|\d)|^f$|\bf[fh](\b|\d)|anem|sknt"
     r"|geschw|vitesse|veloc|snelheid|hastig|风速"
@@ -68,7 +78,14 @@ SITE_NAME = re.compile(
     r"((wind )?(site|station|stations|turbine|turb|wtg|mast|farm|plant|location|region|area|bus"
     r"|node|src) ?(id|name|no|number|code)?|stn|duid)"
 )
-SUMMARY_NAME = re.compile(r"(?i)(sub|grand )?(total|sum|summe|mean|average|avg|min|max)")
+TOTAL_WORD = (
+    r"(?:sub|grand )?total(?:[est]|es)?|sum(?:s|me|ma|a)?|somm[ae]|soma|totaal|totaux"
+    r"|(?:ins)?gesamt\w*|razem|yhteensä|итого|всего|合[计計]|总计"
+)
+SUMMARY_NAME = re.compile(
+    rf"(?i)(?:(?:daily|monthly) )?(?:{TOTAL_WORD}"
+    r"|mean|averages?|avg|mittel(?:wert)?|moyenne|(?:min|max)(?:imum)?)"
+)
 
 SPEED_UNITS = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "knots": 1852 / 3600}
 POWER_UNITS = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3}
@@ -89,12 +106,12 @@ _UNIT_SPELLINGS = {
     "m/s": _rate("m|met(?:er|re)s?", "s|se[ck](?:[ou]nde?)?") + r"|mps|m_s|(?<=[_(\[])ms",
     "knots": _rate("nautical[ _-]miles?|nmi", _AN_HOUR) + "|knots?|kts?|kn|knoten|sknt",
     "mph": _rate("mi|miles?", _AN_HOUR) + r"|mph|mp/h|m\.p\.h",
-    "MW": r"mwh/h|maw|megawatts?|mw",
-    "kW": r"kwh/h|kilowatts?|kw",
-    "GW": "gw",
-    "MWh": r"mwh|megawatt[- ]?hours?",
-    "kWh": r"kwh|kilowatt[- ]?hours?",
-    "GWh": "gwh",
+    "MW": r"mwh/h|maw|megawatts?|mw|(?<=[(\[])m w",
+    "kW": r"kwh/h|kilowatts?|kw|(?<=[(\[])k w",
+    "GW": r"gw|(?<=[(\[])g w",
+    "MWh": r"m ?wh|megawatt[- ]?hours?",
+    "kWh": r"k ?wh|kilowatt[- ]?hours?",
+    "GWh": "g ?wh",
     "Wh": r"(?<=[(\[])wh(?=[)\]])|^wh$",
     "W": r"(?<=[(\[])w(?=[)\]])|^w$|watts?",
     "pu": r"p\.?u\.?|capacity[ _]factor",
@@ -118,7 +135,10 @@ _QUALIFIER = re.compile(
 )
 OTHER_QUANTITY = re.compile(
     r"temp(?!o|le)|^t( (?!\d+$)|\d+m\b|air|amb|$)|humid|feucht|pressure|druck|baro|precip|radia"
-    r"|direct|richtung|densit|voltage|dew ?p|therm(o|is)|visib"
+    r"|direct|richtung|densit|voltage|dew ?p|therm(o|is)|visib|strahl|insolat|zenith|azimut|albedo"
+    r"|\b(angle|cloud(s|iness| cover)?|sunshine|diffuse|dhi|gti|poa|efficiency|current)\b|winkel"
+    r"|\b(sun|solar) (height|elev|alt|pos|hours|dur)|\b(h|height|elevation) sun\b"
+    r"|sonnen(höhe|stand|schein)|^(elevation|altitude|height)$"
     r"|(\b|\d)(w?dir|wd|dd|vane|air|ambient|rh|hum|press?|rain|ghi|dni|v?batt|volts?|pitch|yaw"
     r"|deg|degrees|deg[cf]|celsius|fahrenheit|kelvin|[hk]pa|mbar|rpm)(\b|\d)"
 )

@@ -26,11 +26,9 @@ def find_units(
 ) -> tuple[dict[str, Unit], dict[str, str]]:
     """By column: the unit, and the text of one that is stated but not understood.
 
-    A unit comes from the user, the name, a row or column of units, or the preamble. It is None
+    A unit comes from the name, a row or column of units, or the preamble. It is None
     where none of ours is stated, and the error where the rows disagree.
     """
-    if hints.unit:
-        return dict.fromkeys(names, unit_in(hints.unit)), {}
     matches = {name: _UNIT_COLUMN.fullmatch(plain_name(name)) for name in table.columns}
     # For each column of units, the column that it is about; None for all.
     about = {name: match[1] for name, match in matches.items() if match}

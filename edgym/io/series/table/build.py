@@ -122,6 +122,7 @@ def _assemble(source: str, columns: list[Cells], head: list[Row], layout: Layout
             row for row in head[: layout.data if layout.names is None else layout.names] if any(row)
         ],
         notes=[] if given else ["no row of names was found, so the columns are numbered"],
+        header=[] if layout.names is None else head[layout.names],
     )
     return table.keep(keep)
 

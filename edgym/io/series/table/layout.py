@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from edgym.errors import InputError
 from edgym.io.series.cells import Row
-from edgym.io.series.spellings import TIME_WORD, is_unit, kind_of, plain_name
+from edgym.io.series.spellings import PLAIN_TIME, TIME_WORD, is_unit, kind_of, plain_name
 
 DELIMITERS = ("\t", ";", "|", ",")
 # Text aligned by spaces is turned into tab-separated text, by the first of these that fits.
@@ -19,7 +19,6 @@ SPACINGS = (
 )
 Separator = str | re.Pattern[str]
 _HEADER_REACH = 8  # rows above the data in which the names may stand
-_PLAIN_TIME = {"time", "date", "timestamp", "time stamp", "datetime", "date time", "datum", "zeit"}
 _ROW_LABEL = re.compile(
     r"height|höhe|hauteur|altura|altitude|elevation|level|depth|latitude|longitude|capacity|rated"
     r"|channel|sensor|serial|station|\b(id|lat|lon|z|bus|units?|site|hub|turbine|mast|node)\b"
@@ -115,9 +114,17 @@ def find_separator(lines: Sequence[str], source: str) -> Separator:
 def find_layout(rows: Sequence[Row], source: str) -> Layout:
     """Learn what a row of data looks like from the later rows, and find the first of its kind."""
     filled = [index for index, row in enumerate(rows) if any(row)]
-    body = _body([rows[i] for i in filled if {"number", "time"} & set(map(kind_of, rows[i][:50]))])
-    if not body:
+    typed = [i for i in filled if {"number", "time"} & set(map(kind_of, rows[i][:50]))]
+    if not typed:
         raise InputError(f"{source} holds no rows of numbers: is it a table of readings?")
+    layout = _layout_like(_body([rows[i] for i in typed]), rows, filled)
+    # The later rows may be those of a second table, with other columns.
+    end = min((i for i in set(filled) - set(typed) if layout.data + 10 < i < typed[-1]), default=0)
+    own = [rows[i] for i in typed if layout.data <= i < end]
+    return _layout_like(_body(own), rows, filled) if own else layout
+
+
+def _layout_like(body: list[Row], rows: Sequence[Row], filled: list[int]) -> Layout:
     width = Counter(map(len, body)).most_common(1)[0][0]
     kinds = [
         Counter(kind_of(_cell(row, column)) for row in reversed(body)).most_common(1)[0][0]
@@ -145,7 +152,7 @@ def find_layout(rows: Sequence[Row], source: str) -> Layout:
         named = [_cell(row, column) for column in used if _cell(row, column)]
         worded = any(kind_of(cell) == "text" for cell in named) or not row[0]
         covers = len(named) >= max(0.7 * (len(used) - (not row[0])), min(2, len(used) - 1), 1)
-        covers |= len(named) > 1 and any(plain_name(_cell(row, t)) in _PLAIN_TIME for t in times)
+        covers |= len(named) > 1 and any(plain_name(_cell(row, t)) in PLAIN_TIME for t in times)
         return covers and worded and not is_data(row)
 
     def merit(index: int) -> tuple[bool, bool, bool, int]:

@@ -11,6 +11,7 @@ from edgym.errors import InputError
 from edgym.io.series.cells import Cells, Table
 from edgym.io.series.hints import Hints
 from edgym.io.series.spellings import (
+    CALENDAR_WORD,
     DAY,
     MINUTE,
     SITE_NAME,
@@ -25,7 +26,6 @@ from edgym.io.series.times.clock import counted_clock, find_clock
 from edgym.io.series.times.stamps import Clock
 
 _NO_SITE = re.compile(r"dst|time ?zone|repeated|flag|qual|^qn|status")
-_CALENDAR = re.compile(r"month|week|season|minute|\b(step|index|row|t|tag|jour|doy)\b")
 
 
 @dataclass(frozen=True)
@@ -52,15 +52,15 @@ def to_times(table: Table, hints: Hints) -> tuple[Table, Times]:
     site_columns, site_names, sites = _find_sites(table, clock, hints)
     if hints.start and site_columns:
         clock = counted_clock(table, hints, pd.Series(sites).groupby(sites).cumcount().to_numpy())
-    clock = _midnight_last(clock)
+    clock = _midnight_last(clock, sites)
     step, offsets = _usual_step(clock.written, sites), zones.row_offsets(table, clock)
     zone, zone_name = None, "given with each time"
     if not np.isfinite(offsets).all():
         zone = zones.zone_named(hints.zone) if hints.zone else zones.stated_zone(table, clock)
         zone_name = str(zone or "")
-        if hints.zone and not zone:
-            fix = "Give UTC, UTC-6 or a name like Europe/Berlin"
-            raise InputError(f"{hints.flag('zone')}: unknown zone {hints.zone!r}. {fix}")
+        if not zone and (named := hints.zone or clock.stamps.zone):
+            fix = f"Give UTC, UTC-6 or a name like Europe/Berlin with {hints.flag('zone')}"
+            raise InputError(f"{table.source}: unknown zone {named!r}. {fix}")
     utc = _utc(table, clock, sites, np.nan_to_num(step), offsets, zone, hints)
     read = clock.columns, clock.others, clock.written, clock.marks_end
     times = Times(*read, step, zone_name or None, utc, site_columns, site_names, sites)
@@ -107,15 +107,17 @@ def _utc(
     return np.where(known, starts - offsets, zones.by_flag(table, starts, local, zone or zones.UTC))
 
 
-def _midnight_last(clock: Clock) -> Clock:
+def _midnight_last(clock: Clock, sites: Ints) -> Clock:
     """Some files write 24:00 as 00:00 under the date of the day that it ends."""
-    day, time = clock.stamps.day, clock.stamps.clock
-    late = np.concatenate(
-        [[False], (time[1:] == 0) & (time[:-1] >= DAY - 3600) & (np.diff(day) == 0)]
-    )
+    order = np.argsort(sites, kind="stable")  # one site's 00:00 may follow another's 23:00
+    day, time = clock.stamps.day[order], clock.stamps.clock[order]
+    late = np.zeros(len(order), dtype=bool)
+    late[order[1:]] = (time[1:] == 0) & (time[:-1] >= DAY - 3600) & (np.diff(day) == 0)
+    late[order[1:]] &= np.diff(sites[order]) == 0
     if not late.any() or 2 * late.sum() <= (time == 0).sum() or np.median(np.diff(day + time)) <= 0:
         return clock
-    return replace(clock, stamps=replace(clock.stamps, clock=time + DAY * late), marks_end=True)
+    stamps = replace(clock.stamps, clock=clock.stamps.clock + DAY * late)
+    return replace(clock, stamps=stamps, marks_end=True)
 
 
 def _dated_rows(table: Table, clock: Clock, hints: Hints) -> tuple[Table, Clock]:
@@ -143,7 +145,7 @@ def _dated_rows(table: Table, clock: Clock, hints: Hints) -> tuple[Table, Clock]
     if len(undated):
         first = table.rows[undated[0]]
         note = f"rows without a time were passed over: {len(undated)}, from row {first}"
-        table = replace(table.keep(dated), notes=[*table.notes, note])
+        table = table.keep(dated, note)
         old = clock.stamps
         stamps = replace(old, day=old.day[dated], clock=old.clock[dated], offset=old.offset[dated])
         clock = replace(clock, stamps=stamps)
@@ -202,7 +204,7 @@ def _sites_without_dates(table: Table, hints: Hints) -> list[str]:
         name
         for name, cells in table.columns.items()
         if TIME_WORD.search(name)
-        or _CALENDAR.search(plain_name(name))
+        or CALENDAR_WORD.search(plain_name(name))
         or kind_of(cells[0]) == "time"
     ]
     keys = np.zeros(len(table), dtype=np.int64)

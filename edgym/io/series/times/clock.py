@@ -10,6 +10,7 @@ from edgym.errors import InputError
 from edgym.io.series.cells import Cells, Table
 from edgym.io.series.hints import Hints, listing
 from edgym.io.series.spellings import (
+    CALENDAR_WORD,
     DAY,
     MINUTE,
     STAMP,
@@ -55,9 +56,12 @@ def find_clock(table: Table, hints: Hints) -> Clock:
         )
     )
     marks_end = hints.stamp == "end" if hints.stamp else marks_end or clock.marks_end
-    # An unused MI or MN may as well be a state's load.
-    spare = [name for name in parts.values() if len(name) > 2 or name.lower() in ("he", "hr", "hh")]
-    return replace(clock, marks_end=marks_end, others=(*dated, *clocks, *spare))
+    return replace(clock, marks_end=marks_end, others=(*dated, *clocks, *_surely_parts(parts)))
+
+
+def _surely_parts(parts: dict[str, str]) -> list[str]:
+    """An unused MI or MN may as well be a state's load."""
+    return [name for name in parts.values() if len(name) > 2 or name.lower() in ("he", "hr", "hh")]
 
 
 def _combine(
@@ -70,7 +74,7 @@ def _combine(
 ) -> Clock:
     read: dict[str, Stamps] = {}
     for name in _best_first(table, dated):
-        read[name] = stamps = read_stamps(table, name, hints)
+        read[name] = stamps = read_stamps(table, name, hints, local=True)
         timed = len(np.unique(stamps.clock[np.isfinite(stamps.clock)])) > 1
         if timed and (len(read) == 1 or not _ABOUT_THE_FILE.search(plain_name(name))):
             return Clock((name,), stamps)
@@ -88,12 +92,13 @@ def _combine(
     if not clocks:
         return add_numbers(table, hints, Clock(columns, stamps), parts)
     name = _best_first(table, clocks)[0]
-    times = read_stamps(table, name, hints)
+    times = read_stamps(table, name, hints, local=True)
     # A date may be written only in the first row of its day.
     last_dated = np.maximum.accumulate(
         np.arange(len(table)) * ~table.columns[columns[0]].equals("")
     )
-    return Clock((*columns, name), replace(times, day=stamps.day[last_dated], note=stamps.note))
+    day, zone = stamps.day[last_dated], times.zone or stamps.zone
+    return Clock((*columns, name), replace(times, day=day, note=stamps.note, zone=zone))
 
 
 def _mostly(cells: Cells, spelling: re.Pattern[str]) -> bool:
@@ -150,4 +155,7 @@ def counted_clock(table: Table, hints: Hints, steps: Ints) -> Clock:
         )
     seconds = first + np.round(steps * hints.step * MINUTE)
     offset = np.full(len(table), start.offset[0])
-    return Clock((), Stamps(seconds - seconds % DAY, seconds % DAY, offset), hints.stamp == "end")
+    stamps = Stamps(seconds - seconds % DAY, seconds % DAY, offset)
+    calendar = _surely_parts(part_columns(table, list(table.columns), []))
+    calendar += [name for name in table.columns if CALENDAR_WORD.fullmatch(plain_name(name))]
+    return Clock((), stamps, hints.stamp == "end", others=tuple(dict.fromkeys(calendar)))

@@ -14,7 +14,16 @@ from edgym.errors import InputError
 from edgym.io.series.cells import Cells, Table
 from edgym.io.series.hints import Hints
 from edgym.io.series.numbers import decimal_mark, to_numbers
-from edgym.io.series.spellings import DAY, HOUR, MINUTE, MONTHS, STAMP, TIME_OF_DAY, date_first
+from edgym.io.series.spellings import (
+    DAY,
+    HOUR,
+    MINUTE,
+    MONTHS,
+    RANGE_END,
+    STAMP,
+    TIME_OF_DAY,
+    date_first,
+)
 
 ZONE_HOURS = {
     **dict.fromkeys(["Z", "UT", "UTC", "GMT", "WET"], 0.0),
@@ -39,6 +48,7 @@ class Stamps:
     offset: Floats  # seconds ahead of UTC
     ranged: bool = False  # the cells are ranges, and these are their starts
     note: str | None = None
+    zone: str | None = None  # in the cells, if its offset changes: CET/CEST, Europe/Berlin
 
 
 @dataclass(frozen=True)
@@ -59,17 +69,17 @@ class Clock:
 
 def offset_of(text: str) -> float:
     """Seconds ahead of UTC, for +01:00, UTC-6, 5.5 or CEST; NaN for anything else."""
-    text = text.upper().strip("() ").replace("−", "-")
+    text = text.upper().strip("()[] ").replace("−", "-")
     if text in ZONE_HOURS:
-        return ZONE_HOURS[text] * HOUR
+        return float(ZONE_HOURS[text] * HOUR)
     match = re.fullmatch(r"(?:UTC|GMT)? ?([-+]?) ?(\d\d?(?:\.\d+)?)(?::?([0-5]\d))?", text)
     if not match or float(match[2]) > 14:
         return np.nan
     return (float(match[2]) * HOUR + int(match[3] or 0) * MINUTE) * (-1 if match[1] == "-" else 1)
 
 
-def read_stamps(table: Table, name: str, hints: Hints) -> Stamps:
-    """A column of dates, times of day, or both."""
+def read_stamps(table: Table, name: str, hints: Hints, *, local: bool = False) -> Stamps:
+    """A column of dates, times of day, or both. Only a `local` one may have a `Stamps.zone`."""
     cells = table.columns[name]
     with suppress(ValueError):  # the usual spelling, in bulk
         if re.fullmatch(r"\d{4}-\d\d-\d\d \d\d:\d\d(:\d\d)?", cells[0]):
@@ -77,21 +87,25 @@ def read_stamps(table: Table, name: str, hints: Hints) -> Stamps:
             times = pd.to_datetime(cells.texts, format=spelling, cache=False)
             if not times.hasnans and times.min().year > 1900:
                 return _from_seconds(times.as_unit("s").asi8.astype(float)[cells.codes])
-    parts = np.array([_parts(text) for text in cells.texts], dtype=object).reshape(-1, 4)
-    dates, clocks, zones = (Cells.of(parts[:, index]) for index in range(3))
+    parts = np.array([_parts(text) for text in cells.texts], dtype=object).reshape(-1, 5)
+    dates, clocks, zones, ends = (Cells.of(parts[:, index]) for index in range(4))
     days, note = _days(dates.texts.tolist(), table, name, hints)
     clock = np.array([_clock(text) for text in clocks.texts])[clocks.codes]
     offsets = np.array([offset_of(text) for text in zones.texts])
-    unreadable = np.isnan(offsets) & [
-        text.upper().strip("()") not in _NO_ZONE for text in zones.texts
-    ]
-    day = days[dates.codes]
+    unreadable = np.isnan(offsets) & [text.upper() not in _NO_ZONE for text in zones.texts]
+    zone = zones.texts[unreadable][0] if local and unreadable.sum() == 1 else ""
+    day, offsets = days[dates.codes], offsets[zones.codes]
+    if not ends.equals("").all():
+        # An end's offset is not its start's if the clock changes between them.
+        length = (np.array([_clock(text) for text in ends.texts])[ends.codes] - clock) % DAY
+        jump = (length - pd.Series(length).median() + HOUR) % DAY - HOUR
+        offsets -= np.where((np.abs(jump) == HOUR) & ((jump == 0).mean() > 0.5), jump, 0.0)
     clock[clocks.equals("") & ~dates.equals("")] = 0.0
     clock[np.isnan(day) & ~dates.equals("")] = np.nan
-    if not hints.zone:
-        clock[unreadable[zones.codes]] = np.nan
+    if not hints.zone and "/" not in zone:
+        clock[unreadable[zones.codes]], zone = np.nan, ""
     rows = cells.codes
-    return Stamps(day[rows], clock[rows], offsets[zones.codes][rows], any(parts[:, 3]), note)
+    return Stamps(day[rows], clock[rows], offsets[rows], any(parts[:, 4]), note, zone or None)
 
 
 def counted_stamps(cells: Cells) -> Stamps | None:
@@ -127,19 +141,19 @@ def _from_seconds(seconds: Floats, offset: float = np.nan) -> Stamps:
     return Stamps(seconds - seconds % DAY, seconds % DAY, np.full(len(seconds), offset))
 
 
-def _parts(text: str) -> tuple[str, str, str, str]:
-    """The date, the time of day, the zone and a range's end."""
-    if len(text) <= 100:
-        text = date_first(text)
-        if match := STAMP.fullmatch(text):
-            date, clock, zone, end = match.groups("")
-            if zone.startswith("-") and _is_next_hour(clock, zone[1:]):
-                zone, end = "", zone
-            return date, clock, zone, end
-        if match := TIME_OF_DAY.fullmatch(text):
-            clock, end, zone = match.groups("")
-            return "", clock, zone, end
-    return "", "", "", ""
+def _parts(text: str) -> tuple[str, str, str, str, bool]:
+    """The date, time of day and zone; the end that has that zone; whether it is a range."""
+    date = clock = zone = end = until = ""
+    text = date_first(text) if len(text) <= 100 else ""
+    if match := STAMP.fullmatch(text):
+        date, clock, zone, end = match.groups("")
+        if zone.startswith("-") and _is_next_hour(clock, zone[1:]):
+            zone, end = "", zone
+    elif match := TIME_OF_DAY.fullmatch(text):
+        clock, end, zone = match.groups("")
+    if not zone and (match := RANGE_END.fullmatch(end)) and match[2]:
+        until, zone = match.groups("")
+    return date, clock, zone.strip("()[] "), until, bool(end)
 
 
 def _is_next_hour(clock: str, other: str) -> bool:

@@ -16,16 +16,28 @@ from edgym.io.series.times.stamps import ZONE_HOURS, Clock, offset_of
 
 Zone = datetime.tzinfo
 UTC = datetime.UTC
-# Names of clocks that change with the seasons.
+# Clocks that change with the seasons, by their names in winter and in summer.
+_SEASONAL = {
+    "CET/CEST": "Europe/Brussels",
+    "MEZ/MESZ": "Europe/Berlin",
+    "EET/EEST": "Europe/Athens",
+    "WET/WEST": "Europe/Lisbon",
+    "GMT/BST": "Europe/London",
+    "AST/ADT": "America/Halifax",
+    "EST/EDT": "America/New_York",
+    "CST/CDT": "America/Chicago",
+    "MST/MDT": "America/Denver",
+    "PST/PDT": "America/Los_Angeles",
+    "AKST/AKDT": "America/Anchorage",
+    "ACST/ACDT": "Australia/Adelaide",
+    "AEST/AEDT": "Australia/Sydney",
+    "NZST/NZDT": "Pacific/Auckland",
+}
+# Single names that stand for such a pair.
 _PREVAILING = {
-    "CET": "Europe/Brussels",
-    "EET": "Europe/Athens",
-    "WET": "Europe/Lisbon",
-    "BST": "Europe/London",
-    "EPT": "America/New_York",
-    "CPT": "America/Chicago",
-    "MPT": "America/Denver",
-    "PPT": "America/Los_Angeles",
+    **{f"{part}ET": f"{part}ET/{part}EST" for part in "CEW"},
+    **{f"{part}PT": f"{part}ST/{part}DT" for part in "ECMP"},
+    "BST": "GMT/BST",
 }
 _COMMON = {
     "Europe/Berlin": "central Europe",
@@ -51,6 +63,7 @@ _SPELLED_OUT = {
     },
 }
 _BLANK = re.compile(r"-9{3,}(\.0*)?")
+_ZONE_COLUMN = re.compile(r"time ?zone|zeitzone|tz|utc offset|aikavyöhyke")
 _ZONE_KEYS = (
     "utc offset seconds",
     "data time ?zone",
@@ -60,10 +73,12 @@ _ZONE_KEYS = (
 
 
 def zone_named(text: str) -> Zone | None:
-    """The zone of a name such as UTC+1, CET or Europe/Berlin; None if it is unknown."""
+    """The zone of a name such as UTC+1, CET, EST/EDT or Europe/Berlin; None if it is unknown."""
     text = text.strip()
-    if text.upper() in _PREVAILING:
-        return ZoneInfo(_PREVAILING[text.upper()])
+    names = set(re.split(" ?/ ?", _PREVAILING.get(text.upper(), text.upper())))
+    for pair, place in _SEASONAL.items():
+        if names == set(pair.split("/")):
+            return ZoneInfo(place)
     if not np.isnan(offset := offset_of(text)):
         return datetime.timezone(datetime.timedelta(seconds=offset))
     with suppress(KeyError, ValueError, OSError):
@@ -72,7 +87,12 @@ def zone_named(text: str) -> Zone | None:
 
 
 def stated_zone(table: Table, clock: Clock) -> Zone | None:
-    """The zone in the time column's name, or in the preamble."""
+    """The zone in the times, in a column of its own, in the time column's name or the preamble."""
+    if clock.stamps.zone:
+        return zone_named(clock.stamps.zone)
+    for name, zones in table.columns.items():
+        if _ZONE_COLUMN.fullmatch(plain_name(name)) and len(zones.texts) == 1 and "/" in zones[0]:
+            return zone_named(zones[0])
     beside = [
         *clock.columns,
         *(row.get(name, "") for row in table.remarks for name in clock.columns),
@@ -111,7 +131,7 @@ def row_offsets(table: Table, clock: Clock) -> Floats:
     if not np.isnan(clock.stamps.offset).all():
         return clock.stamps.offset
     for name, cells in table.columns.items():
-        if re.fullmatch(r"time ?zone|tz|utc offset|aikavyöhyke", plain_name(name)):
+        if _ZONE_COLUMN.fullmatch(plain_name(name)):
             return np.array([offset_of(text) for text in cells.texts])[cells.codes]
     return clock.stamps.offset
 
@@ -212,11 +232,7 @@ def _zone_in(text: str) -> Zone | None:
     known = [
         word for word in words if word in _PREVAILING or (word in ZONE_HOURS and len(word) > 2)
     ]
-    if "GMT" in known and "BST" in known:
-        return zone_named("BST")
-    if len(known) == 2 and known[0][0] + "PT" in _PREVAILING and known[0] not in _PREVAILING:
-        return zone_named(known[0][0] + "PT")  # EST/EDT
-    return zone_named(known[0]) if known else None
+    return (zone_named("/".join(known)) or zone_named(known[0])) if known else None
 
 
 def _localise(seconds: Floats, zone: Zone, first: bool | Bools) -> Floats:
