@@ -1,6 +1,7 @@
 """Reads a pandapower network. pandapower itself opens the file and works out the branches."""
 
 import copy
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +11,14 @@ import pandas as pd
 from edgym.errors import InputError, import_extra
 from edgym.io.grids.imported import Imported, Remarks, distinct_names, import_tool, library_at_work
 from edgym.io.grids.matpower import MAX_BYTES
-from edgym.io.grids.network import Extras, Plants
+from edgym.io.grids.network import Extras, Plants, large_infeed
+from edgym.io.grids.pandapower_unread import remove_unread
 from edgym.io.series.text import decode, read_bytes
 
 _NO_LIMIT = 1e8  # MW; pandapower writes 1e9 for none
 _WIND, _SOLAR = r"wind|^w[pt]\b|^wea\b", r"solar|^pv|photovolt"
-_DC_LINES = ("dcline", "line_dc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc")
 _SOURCES = ("ext_grid", "gen", "sgen", "storage")
-# These are in the buses and branches that pandapower works out.
-_BRANCHES = ("line", "trafo", "trafo3w", "impedance")
-_LOADS = ("load", "motor", "shunt", "ward", "xward", "asymmetric_load", "asymmetric_sgen")
+_RATED = ("line", "trafo", "trafo3w")
 
 
 def read_pandapower(grid: Any) -> Imported:
@@ -27,65 +26,79 @@ def read_pandapower(grid: Any) -> Imported:
     library = import_tool("pandapower", (3, 5))
     source = str(grid) if isinstance(grid, Path) else "the pandapower net"
     with library_at_work(source, "pandapower"):
-        if not isinstance(grid, Path):
-            return _imported(source, copy.deepcopy(grid))
-        text, _ = decode(read_bytes(grid, MAX_BYTES), source)
-        if "pandapowerNet" not in text and '"ext_grid"' not in text:
-            raise InputError(f"{source} is JSON, but no network that pandapower's to_json wrote")
-        return _imported(source, library.from_json_string(text, convert=True))
+        if isinstance(grid, Path):
+            text, _ = decode(read_bytes(grid, MAX_BYTES), source)
+            if "pandapowerNet" not in text and '"ext_grid"' not in text:
+                raise InputError(f"{source} is JSON, but no network that pandapower has written")
+            net = library.from_json_string(text, convert=True)
+        else:
+            net = copy.deepcopy(grid)
+        remarks = Remarks()
+        remove_unread(library, net, remarks)
+        return _imported(source, net, remarks)
 
 
-def _imported(source: str, net: Any) -> Imported:
-    remarks, live = Remarks(), net.bus.index[net.bus.in_service.astype(bool)]
-    _remove_unmodelled(net, remarks)
+def _imported(source: str, net: Any, remarks: Remarks) -> Imported:
+    live = net.bus.index[net.bus.in_service.astype(bool)]
+    _warn_of_differences(net, remarks)
     gens = pd.concat([_sources(net, kind, live) for kind in _SOURCES])
     gens.index = pd.Index(distinct_names(gens.name, gens.label.tolist()))
-    is_sgen, kinds = gens.kind == "sgen", gens["type"].fillna("").astype(str)
-    wind, solar = (
-        (gens.kind != "storage") & kinds.str.contains(k, case=False) for k in (_WIND, _SOLAR)
-    )
+    is_sgen, storage = gens.kind == "sgen", gens.kind == "storage"
+    kinds = gens["type"].fillna("").astype(str)
+    wind, solar = (~storage & kinds.str.contains(k, case=False) for k in (_WIND, _SOLAR))
+    solar &= ~wind
     fixed = is_sgen & ~gens.controllable & ~wind & ~solar
-    net.sgen.loc[gens.element[is_sgen & ~fixed], "in_service"] = False
-    net.storage["in_service"] = False
+    negative = net.load.in_service.astype(bool) & net.load.bus.isin(live) & (net.load.p_mw < 0)
+    feeding = pd.concat([gens[fixed], net.load[negative].assign(p_mw=-net.load.p_mw[negative])])
+    net.sgen["in_service"] = net.storage["in_service"] = False
+    net.load.loc[negative, "in_service"] = False
     remarks.warn(
         gens.index[fixed], "static generators that can't be controlled count as negative load"
     )
     buses, lines, number = _branches(net, remarks)
     gens["bus"] = gens.bus.map(number)
-    costs = _costs(net)
+    fed = (feeding.p_mw * feeding.scaling).astype(float).groupby(feeding.bus.map(number)).sum()
+    infeed = fed[large_infeed(np.append(-fed, buses.load))[: len(fed)]]
+    buses["load"] -= fed.drop(infeed.index).reindex(buses.index, fill_value=0.0)
+    costs = _costs(net, source)
     gens["cost"] = pd.Series([costs.pop(label, None) for label in gens.label], gens.index, object)
     remarks.warn(list(costs), "costs are left out for what is out of service or not dispatched")
-    storage = gens.kind == "storage"
     remarks.warn(gens.index[(storage | fixed) & gens.cost.notna()], "costs are left out for")
-    units = _units(gens[~(wind | solar | fixed | storage)], buses.load.clip(lower=0).sum(), remarks)
+    load = buses.load.clip(lower=0).sum()
+    units = _units(gens[~(wind | solar | fixed | storage)], load, infeed.sum(), remarks)
     names = net.bus.name[net.bus.index.isin(buses.index)].dropna().astype(str).to_dict()
-    extras = Extras(_plants(gens[wind], remarks), _plants(gens[solar], remarks), None, names)
+    plants = _plants(gens[wind], remarks), _plants(gens[solar], remarks)
+    extras = Extras(*plants, bus_names=names, infeed=infeed.to_dict())
     batteries = _batteries(gens[storage], remarks)
     return Imported(source, float(net.sn_mva), buses, lines, units, batteries, extras, remarks)
 
 
-def _remove_unmodelled(net: Any, remarks: Remarks) -> None:
-    """Any table that we do not know is named, so a new kind of element is never lost."""
-    known, lines = ("bus", *_SOURCES, *_BRANCHES, *_LOADS), []
-    for kind, table in net.items():
-        if isinstance(table, pd.DataFrame) and "in_service" in table and kind not in known:
-            names = [f"{kind} {index}" for index in table.index[table.in_service.astype(bool)]]
-            net[kind] = table[:0]
-            if kind in _DC_LINES:
-                lines += names
-            else:
-                remarks.warn(names, "left out, since edgym has no such element")
-    if lines:
-        remarks.unmodelled["dclines"] = f"DC lines or converters ({len(lines)}, such as {lines[0]})"
-    if "controllable" in net.load:
-        flexible = net.load.index[net.load.controllable.eq(True) & net.load.in_service]
+def _warn_of_differences(net: Any, remarks: Remarks) -> None:
+    """From pandapower's own optimal power flow, in loads and branches."""
+
+    def named(kind: str, column: str, test: Callable[[pd.Series], pd.Series]) -> list[str]:
+        table = net[kind][net[kind].in_service.astype(bool)]
+        chosen = test(table.reindex(columns=[column])[column]).fillna(False).astype(bool)
+        return [f"{kind} {index}" for index in table.index[chosen]]
+
+    flexible = named("load", "controllable", lambda flag: flag.eq(True))
+    remarks.warn(flexible, "controllable loads are served in full")
+    for kind in _RATED:
         remarks.warn(
-            [f"load {index}" for index in flexible], "controllable loads are served in full"
+            named(kind, "max_loading_percent", pd.isna),
+            "without max_loading_percent, the rating is the limit (pandapower's OPF has none) for",
         )
-    if net.get("profiles"):
         remarks.warn(
-            list(net["profiles"]), "profiles are left out; give them as --wind, --solar or --load"
+            named(kind, "max_loading_percent", lambda percent: percent.eq(0))
+            + named(kind, "max_i_ka", lambda current: current.eq(0)),
+            "as in pandapower's OPF, a limit of 0 means none, for",
         )
+    for kind in ("asymmetric_load", "asymmetric_sgen"):
+        remarks.warn(named(kind, "bus", pd.notna), "unlike in pandapower's OPF, the load includes")
+    slack = named("ext_grid", "bus", pd.notna) + named("gen", "slack", lambda flag: flag.eq(True))
+    remarks.warn(
+        slack * (len(slack) > 1), "unlike in pandapower's OPF, the voltage angles are free at"
+    )
 
 
 def _sources(net: Any, kind: str, live: pd.Index) -> pd.DataFrame:
@@ -99,10 +112,10 @@ def _sources(net: Any, kind: str, live: pd.Index) -> pd.DataFrame:
         name=words.name,
         type=words["type"],
         kind=kind,
-        element=table.index.astype(np.int64),
         label=[f"{kind} {index}" for index in table.index],
         bus=table.bus.astype(np.int64),
-        p_mw=found.p_mw * found.scaling.fillna(1.0),
+        scaling=found.scaling.fillna(1.0),
+        peak=np.fmax(found.p_mw, found.p_mw * found.scaling),  # scaling is for one moment
         # An external grid always takes up the balance: its flag is about the voltage.
         controllable=words.controllable.fillna(usual).astype(bool) | (kind == "ext_grid"),
     )
@@ -111,7 +124,7 @@ def _sources(net: Any, kind: str, live: pd.Index) -> pd.DataFrame:
 def _branches(net: Any, remarks: Remarks) -> tuple[pd.DataFrame, pd.DataFrame, pd.Series]:
     """The buses and lines of pandapower's own DC model, and each bus's number in it."""
     convert = import_extra("pandapower.converter.pypower", "pandapower").to_ppc
-    for kind in ("line", "trafo", "trafo3w"):
+    for kind in _RATED:
         net[kind]["max_loading_percent"] = net[kind].get("max_loading_percent", np.nan)
         net[kind]["max_loading_percent"] = net[kind].max_loading_percent.astype(float).fillna(100)
     if not net.ext_grid.in_service.any() and not (net.gen.slack & net.gen.in_service).any():
@@ -143,32 +156,46 @@ def _branches(net: Any, remarks: Remarks) -> tuple[pd.DataFrame, pd.DataFrame, p
     return buses, pd.DataFrame(lines, labels), pd.Series(numbers[place], live)
 
 
-def _costs(net: Any) -> dict[str, list[float]]:
+def _costs(net: Any, source: str) -> dict[str, list[float]]:
     """By element, as rows of MATPOWER's gencost."""
-    costs = {}
+    pieces, costs = net.pwl_cost[net.pwl_cost.power_type == "p"], {}
+    labels = pd.Index(
+        [f"{r.et} {r.element}" for t in (net.poly_cost, pieces) for r in t.itertuples()]
+    )
+    if labels.has_duplicates:
+        raise InputError(f"{source}: {labels[labels.duplicated()][0]} has two costs. Remove one")
     for row in net.poly_cost.itertuples():
         terms = np.nan_to_num([row.cp2_eur_per_mw2, row.cp1_eur_per_mw, row.cp0_eur])
         costs[f"{row.et} {row.element}"] = [2, 0, 0, 3, *terms]
-    for row in net.pwl_cost[net.pwl_cost.power_type == "p"].itertuples():
+    for row in pieces.itertuples():
         low, high, price = np.array(row.points, dtype=float).T
+        if not np.allclose(low[1:], high[:-1]):
+            problem = "each piece must start where the one before it ends"
+            raise InputError(f"{source}, pwl_cost of {row.et} {row.element}: {problem}")
         cost = low[0] * price[0] + np.append(0.0, np.cumsum((high - low) * price))
         points = np.column_stack([np.append(low[0], high), cost])
         costs[f"{row.et} {row.element}"] = [1, 0, 0, len(points), *points.ravel()]
     return costs
 
 
-def _units(gens: pd.DataFrame, load: float, remarks: Remarks) -> pd.DataFrame:
+def _units(gens: pd.DataFrame, load: float, infeed: float, remarks: Remarks) -> pd.DataFrame:
     free = gens.controllable
     remarks.warn(gens.index[~free], "generators that can't be controlled stay at p_mw")
-    assumed = gens.sn_mva.fillna(gens.p_mw.where(gens.p_mw > 0)).fillna(load)
+    scaled = gens.index[~free & (gens.scaling != 1)]
+    remarks.warn(
+        scaled, "as in pandapower's OPF and unlike in its power flow, scaling is ignored for"
+    )
+    assumed = gens.sn_mva.fillna(gens.peak.where(gens.peak > 0)).fillna(load)
     absent = gens.index[free & gens.max_p_mw.isna()]
     remarks.warn(absent, "without max_p_mw, Pmax is sn_mva, else p_mw, else the whole load, for")
-    remarks.warn(gens.index[free & gens.min_p_mw.isna()], "without min_p_mw, Pmin is 0 for")
+    least = gens.kind.map({"ext_grid": 0.0 - infeed}).fillna(0.0)  # it takes what is not used
+    for mw, names in least[free & gens.min_p_mw.isna()].groupby(least).groups.items():
+        remarks.warn(names, f"without min_p_mw, Pmin is {mw:g} for")
     remarks.warn(gens.index[free & gens.cost.isna()], "without a cost, the price is 0 for")
     return pd.DataFrame(
         {
             "bus": gens.bus,
-            "pmin": gens.min_p_mw.fillna(0.0).where(free, gens.p_mw),
+            "pmin": gens.min_p_mw.fillna(least).where(free, gens.p_mw),
             "pmax": gens.max_p_mw.fillna(assumed).where(free, gens.p_mw),
             "ramp_up": np.nan,  # pandapower has no ramps
             "ramp_down": np.nan,
@@ -182,26 +209,33 @@ def _plants(gens: pd.DataFrame, remarks: Remarks) -> Plants:
     prices = [c[5] if c[0] == 2 else (c[7] - c[5]) / (c[6] - c[4]) for c in costs]
     curved = [c[4] != 0 or c[6] != 0 if c[0] == 2 else c[3] > 2 for c in costs]
     remarks.warn(gens.index[np.array(curved, dtype=bool)], "only the first price is kept for")
-    capacity = gens.max_p_mw.fillna(np.fmax(gens.sn_mva, gens.p_mw))
+    remarks.warn(gens.index[gens.min_p_mw.abs() > 0], "min_p_mw is left out for")
+    remarks.warn(gens.index[~gens.controllable], "unlike in pandapower's OPF, a policy may curtail")
+    capacity = gens.max_p_mw.fillna(np.fmax(gens.sn_mva, gens.peak))
     return Plants(pd.DataFrame({"bus": gens.bus, "capacity_mw": capacity, "price": prices}))
 
 
 def _batteries(storage: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
     charge, discharge = storage.max_p_mw, -storage.min_p_mw  # pandapower counts storage as load
+    rated = np.fmax(charge, discharge).where(lambda mw: mw > 0, storage.sn_mva)
+    rated = rated.fillna(storage.p_mw.abs())
     remarks.warn(
-        storage.index[(charge - discharge).abs() > 0], "the lower power holds both ways for"
+        storage.index[charge.isna() | discharge.isna()],
+        "without max_p_mw or min_p_mw, the power is the other, else sn_mva, else p_mw, for",
     )
-    power = np.fmin(charge.where(charge > 0), discharge.where(discharge > 0))
+    remarks.warn(
+        storage.index[~storage.controllable],
+        "unlike in pandapower's OPF, which holds it at p_mw, a policy controls",
+    )
     least = storage.min_e_mwh.fillna(0.0)
     energy, percent = storage.max_e_mwh - least, storage.efficiency_percent
     return pd.DataFrame(
         {
             "bus": storage.bus,
-            "power": power.fillna(storage.sn_mva).fillna(storage.p_mw.abs()),
+            "charge": charge.fillna(rated),
+            "discharge": discharge.fillna(rated),
             "energy": energy,
             "efficiency": percent.where(percent <= 1, percent / 100),  # SimBench gives a share
-            "start_level": ((storage.soc_percent / 100 * storage.max_e_mwh - least) / energy).clip(
-                0, 1
-            ),
+            "start_level": (storage.soc_percent / 100 * storage.max_e_mwh - least) / energy,
         }
     )

@@ -3,7 +3,7 @@
 import logging
 import re
 import warnings
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
@@ -26,11 +26,23 @@ class Remarks:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     unmodelled: dict[str, str] = field(default_factory=dict)  # by its name under --leave-out
+    no_effect: list[str] = field(default_factory=list)  # for each table, such unread attributes
 
-    def warn(self, names: Collection[Any], what: str) -> None:
-        """Say this of the named parts, if there are any."""
-        if len(names):
-            self.warnings.append(f"{what}: {listing(list(map(str, names)), 4)}")
+    def warn(self, names: Collection[Any], what: str, most: int | None = 4) -> None:
+        """Say this of the named parts, if there are any. `most` of them are listed."""
+        if len(names) and what:
+            self.warnings.append(f"{what}: {listing(list(map(str, names)), most or len(names))}")
+
+    def name_unread(self, kind: str, unread: Mapping[str, Collection[Any]], harmless: str) -> None:
+        """Warn of each attribute, with the parts that set it. A `harmless` one gets a note."""
+        noted = []
+        for name, parts in unread.items():
+            if not re.fullmatch(harmless, name):
+                self.warn(parts, f"{name} has no place in a case, and is left out for")
+            elif len(parts):
+                noted.append(name)
+        if noted:
+            self.no_effect.append(f"{kind}: {', '.join(noted)}")
 
 
 @dataclass(frozen=True)
@@ -42,7 +54,9 @@ class Imported:
     buses: pd.DataFrame  # by number: load, shunt (MW)
     lines: pd.DataFrame  # from_bus, to_bus, reactance, limit (inf for none), tap, phase_shift
     units: pd.DataFrame  # bus, pmin, pmax, ramp_up, ramp_down (NaN for none), cost (as in gencost)
-    batteries: pd.DataFrame  # bus, power, energy, and any other fields of `Batteries`
+    batteries: (
+        pd.DataFrame
+    )  # bus, charge, discharge (MW), energy, and any other fields of `Batteries`
     extras: Extras
     remarks: Remarks
 
@@ -70,6 +84,8 @@ class Imported:
         """Refuses what edgym can't model, unless it is in `leave_out`."""
         network = matpower.to_network(self.tables(), pieces, leave_out, self.remarks.unmodelled)
         remarks = Remarks(list(self.remarks.notes), list(self.remarks.warnings))
+        if unused := "; ".join(self.remarks.no_effect):
+            remarks.notes.append(f"not used, and of no effect on a DC dispatch, are in {unused}")
         given = self.units.loc[list(network.units.name)]
         span = network.units.pmax - network.units.pmin
         up, down = (given[name].to_numpy(float) for name in ("ramp_up", "ramp_down"))
@@ -91,7 +107,8 @@ class Imported:
             remarks.notes.append(f"{len(table)} {what} of {table.capacity_mw.sum():.6g} MW")
             return Plants(table, None if old.available is None else old.available[table.index])
 
-        storage = connected(connected(self.batteries, "power", "batteries"), "energy", "batteries")
+        storage = _with_one_power(self.batteries, remarks)
+        storage = connected(connected(storage, "power", "batteries"), "energy", "batteries")
         if "storage" in leave_out:
             remarks.warn(storage.index, "left out, as asked, are the batteries")
             storage = storage[:0]
@@ -148,6 +165,14 @@ def library_at_work(source: str, library: str) -> Iterator[None]:
         raise InputError(f"{source} can't be read as a {library} network ({problem})") from error
     finally:
         logger.setLevel(level)
+
+
+def _with_one_power(storage: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
+    power = np.minimum(storage.charge, storage.discharge)
+    uneven = (power > 0) & ~np.isclose(storage.charge, storage.discharge, rtol=1e-3)
+    remarks.warn(storage.index[uneven], "the lower power holds both ways for")
+    remarks.warn(storage.index[power <= 0], "storage that can't charge or discharge is left out")
+    return storage.assign(power=power, start_level=storage.start_level.clip(0, 1))[~(power <= 0)]
 
 
 def _batteries(table: pd.DataFrame) -> Batteries:

@@ -20,7 +20,7 @@ from edgym.io.grids.topology import MAX_BUSES, islands, some, too_many_buses
 from edgym.io.series.text import decode, read_bytes
 
 MAX_BYTES = 100_000_000
-LEAVE_OUT = ("dclines", "storage", "switches", "islands")
+LEAVE_OUT = ("dclines", "storage", "switches", "islands", "zero-limits")
 # field: (its name under --leave-out, what it holds, the column of its status if we know it)
 _UNMODELLED = {
     "dcline": ("dclines", "DC lines", 2),

@@ -1,55 +1,65 @@
-"""The tables of a PyPSA network, and an account of what a case can't take from them."""
+"""Hands out the attributes of a PyPSA network, and names all that nobody has asked for."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from edgym.arrays import Floats
 from edgym.io.grids.imported import Remarks
+from edgym.io.grids.pypsa_files import CURVE, SERIES, Contents
+from edgym.io.grids.snapshots import WEIGHTINGS, read_snapshots
+from edgym.io.series.spellings import MINUTE
 
-_LINE = "bus0 bus1 x s_nom s_max_pu num_parallel length"
-READ = {
-    "generators": "bus p_nom p_min_pu p_max_pu sign marginal_cost marginal_cost_quadratic "
-    "committable stand_by_cost ramp_limit_up ramp_limit_down efficiency weight",
-    "loads": "bus p_set sign",
-    "shunt_impedances": "bus g sign",
-    "lines": _LINE,
-    "transformers": f"{_LINE} model tap_ratio tap_side tap_position phase_shift",
-    "storage_units": "bus p_nom p_min_pu p_max_pu marginal_cost state_of_charge_initial "
-    "cyclic_state_of_charge max_hours efficiency_store efficiency_dispatch",
-    "stores": "bus e_nom e_min_pu e_max_pu e_initial e_cyclic",
-    "links": "bus0 bus1 p_nom p_min_pu p_max_pu efficiency marginal_cost length",
+_STATIC = "static"
+# What PyPSA itself reads when it works out the per-unit values.
+_BRANCH = "type x length num_parallel"
+_DERIVED = {
+    "buses": "v_nom",
+    "lines": _BRANCH,
+    "transformers": f"{_BRANCH} model tap_ratio tap_side tap_position",
+    "shunt_impedances": "g",
+    "line_types": "",
+    "transformer_types": "",
 }
-# About investment or an AC power flow, and so of no effect on a DC dispatch.
+_EQUIPMENT = ("generators", "loads", "shunt_impedances", "lines", "transformers")
+_READ = ("buses", "carriers", *_EQUIPMENT, "storage_units", "stores", "links")
+_NOT_EQUIPMENT = ("line_types", "transformer_types", "shapes", "sub_networks")
+# About maps, investment or an AC power flow. These get a note, and any other a warning.
 _NO_EFFECT = (
-    r"name|active|type|carrier|control|q_set|[rgb]|v_ang_\w+|\w+_nom_\w+|\w+_per_period|lifetime"
-    r"|capital_cost|overnight_cost|discount_rate|fom_cost|build_year|terrain_factor"
+    r"type|carrier|control|q_set|[rgbxy]|v_nom|v_mag_pu_(set|min|max)|unit|location|length|weight"
+    r"|terrain_factor|[pse]_nom_(min|max)|(capital|overnight|fom)_cost|discount_rate|color"
+    r"|nice_name|co2_emissions|max(_relative)?_growth"
 )
-_NOT_EQUIPMENT = ("buses", "carriers", "line_types", "transformer_types", "shapes", "sub_networks")
 
 
 class Tables:
-    """Hands out copies of a network's active components. What is lost goes into `remarks`."""
+    """The active components. Whatever is set, and was not handed out, goes into `remarks`."""
 
-    def __init__(self, network: Any, empty: Any, remarks: Remarks) -> None:
+    def __init__(self, contents: Contents, empty: Any, remarks: Remarks) -> None:
         """`empty` is a new network, in which PyPSA works out the per-unit values."""
-        self.network, self.remarks, self._derived = network, remarks, empty
-        for kind in (
-            "buses",
-            "line_types",
-            "transformer_types",
-            "lines",
-            "transformers",
-            "shunt_impedances",
-        ):
-            empty.components[kind].static = network.components[kind].static.copy()
+        self.network, self.remarks, self._contents = contents.network, remarks, contents
+        self.snapshots, self._rows = read_snapshots(contents.snapshots)
+        self._asked: dict[tuple[str, str], set[str]] = defaultdict(set)  # names, by kind, attribute
+        self._static = {kind: part.static for kind, part in self.network.components.items()}
+        for kind in _DERIVED:
+            empty.components[kind].static = self._static[kind].copy()
         empty.calculate_dependent_values()
-        buses = network.buses
+        for kind, names in _DERIVED.items():
+            self._static[kind] = empty.components[kind].static
+            self._mark(kind, self._static[kind].index, names.split())
+        buses = self.read("buses", "carrier")
         # Buses are AC unless they say otherwise, but a model of one bus may name it "electricity".
         is_ac = buses.carrier.str.fullmatch("(?i)ac|electricity|") | (buses.carrier.nunique() == 1)
-        ends = pd.concat([empty.lines, empty.transformers])[["bus0", "bus1"]].to_numpy().ravel()
-        names = buses.index[is_ac | (buses.index.isin(ends) & (buses.carrier != "DC"))]
+        on_a_line = buses.index.isin(self._buses_of("lines", "transformers"))
+        in_use = buses.index.isin(self._buses_of(*_EQUIPMENT, "storage_units"))
+        behind_links = buses.index.isin(self._buses_of("stores") & self._buses_of("links"))
+        self.store_buses = buses.index[behind_links & ~in_use]
+        is_ac = (is_ac | (on_a_line & (buses.carrier != "DC"))) & ~(behind_links & ~in_use)
+        self.dc_buses = buses.index[buses.carrier == "DC"].difference(self.store_buses)
+        names = buses.index[is_ac]
         numbered = names.str.fullmatch(r"0|[1-9][0-9]{0,14}").all()
         self.number = pd.Series(
             names.astype(np.int64) if numbered else np.arange(len(names)) + 1, names
@@ -58,96 +68,132 @@ class Tables:
             remarks.notes.append(
                 "the buses are numbered from 1 in their order; lines.csv has their names"
             )
-        times = network.snapshots
-        dated = isinstance(times, pd.DatetimeIndex) and len(times) > 1
-        minutes = np.median(np.diff(times) / np.timedelta64(1, "m")) if dated else 0
-        self.step_minutes = (
-            minutes if minutes > 0 else 60 * network.snapshot_weightings.generators.median()
-        )
-        if isinstance(times, pd.MultiIndex):
-            remarks.warnings.append(
-                "investment periods are not kept: all that is active is in service"
-            )
 
-    def active(self, kind: str) -> pd.DataFrame:
-        """The active components. One that is extendable has its optimised size, if it has one."""
-        derived = kind in ("lines", "transformers", "shunt_impedances")
-        table = (self._derived if derived else self.network).components[kind].static
-        table = table[table.active].copy()
-        for size in (name for name in ("p_nom", "s_nom", "e_nom") if name in table):
-            solved = table[f"{size}_extendable"] & self.network.is_solved
-            table[size] = table[size].mask(solved, table[f"{size}_opt"])
+    def active(self, kind: str) -> pd.Index:
+        """The names of the active components."""
+        table = self._static[kind]
+        return table.index[table.active] if "active" in table else table.index
+
+    def read(self, kind: str, names: str, index: pd.Index | None = None) -> pd.DataFrame:
+        """Attributes that a case holds constant. A series or a curve gives its mean."""
+        index = self.active(kind) if index is None else index
+        whole = self._static[kind].loc[index]
+        table = whole[names.split()].copy()
+        self._mark(kind, index, names.split())
+        for name in table:
+            if f"{name}_extendable" in whole:
+                grows, solved = whole[f"{name}_extendable"], self.network.is_solved
+                table[name] = table[name].mask(grows & solved, whole[f"{name}_opt"])
+                size = "optimised" if solved else "present"
+                self.remarks.warn(index[grows], f"extendable {kind} keep their {size} size")
+                self._mark(kind, index, [f"{name}_extendable"])
+            if (series := self.varying(kind, name, index)).shape[1]:
+                table[name] = table[name].mask(index.isin(series.columns), series.mean())
+                changing = series.columns[series.nunique() > 1]
+                self.remarks.warn(changing, f"{name} is the mean of its series for")
+            for one, (x, y) in self.curves(kind, name, index).items():
+                table.loc[one, name] = np.average(y[1:], weights=np.diff(x))
+                self.remarks.warn([one], f"{name} is the mean of its curve for")
         return table
 
-    def at_buses(self, kind: str) -> pd.DataFrame:
-        """Those at AC buses, with the buses' numbers."""
-        table = self.active(kind)
-        inside = table.bus.isin(self.number.index)
-        self.remarks.warn(table.index[~inside], f"{kind} that are at no AC bus are left out")
-        return table[inside].assign(bus=self.number[table.bus[inside]].to_numpy())
-
-    def between_buses(self, kind: str) -> pd.DataFrame:
-        """The lines or transformers between AC buses, with the buses' numbers."""
-        table = self.active(kind)
-        inside = table.bus0.isin(self.number.index) & table.bus1.isin(self.number.index)
-        self.remarks.warn(table.index[~inside], f"{kind} that end at no AC bus are left out")
-        table = table[inside]
-        return table.assign(**{end: self.number[table[end]].to_numpy() for end in ("bus0", "bus1")})
-
-    def leave_out_links(self, links: pd.DataFrame) -> None:
-        """Links that carry power from bus to bus are DC lines; others lead to other carriers."""
-        buses = self.network.buses
-        electric = self.number.index.union(buses.index[buses.carrier == "DC"])
-        names = links.index[links.bus0.isin(electric) & links.bus1.isin(electric)]
-        if len(names):
-            self.remarks.unmodelled["dclines"] = (
-                f"DC lines ({len(names)} links, such as {names[0]!r})"
-            )
-        self.remarks.warn(links.index.difference(names), "links to other carriers are left out")
+    def at_buses(self, kind: str, ends: str = "bus") -> pd.DataFrame:
+        """The numbers of the buses of those components that are at AC buses."""
+        table = self.read(kind, ends)
+        inside = table.isin(list(self.number.index)).all(axis=1)
+        self.leave_out(kind, table.index[~inside], f"{kind} that are at no AC bus are left out")
+        return table[inside].map(self.number.get).astype(np.int64)
 
     def series(self, kind: str, name: str, index: pd.Index) -> pd.DataFrame | None:
         """An attribute by snapshot; None if it varies for none of these components."""
-        if not self._varying(kind, name, index).shape[1]:
+        if not (varying := self.varying(kind, name, index)).shape[1]:
             return None
-        return self.network.get_switchable_as_dense(self.network.components[kind].name, name)[index]
+        self._mark(kind, index, [name])
+        constant = self._static[kind][name]
+        return pd.DataFrame({one: varying.get(one, constant[one]) for one in index}, dtype=float)
 
-    def mean(self, kind: str, name: str, index: pd.Index) -> pd.Series:
-        """An attribute that a case holds constant."""
-        varying = self._varying(kind, name, index)
-        self.remarks.warn(
-            varying.columns[varying.nunique() > 1], f"{name} is the mean of its series for"
+    def varying(self, kind: str, name: str, index: pd.Index) -> pd.DataFrame:
+        """The series of those components that have one. Only to look at: they stay unread."""
+        table = self._contents.tables.get((kind, name, SERIES))
+        if table is None:
+            return pd.DataFrame()
+        return table.loc[self._rows, table.columns.isin(index)].reset_index(drop=True).astype(float)
+
+    def curves(self, kind: str, name: str, index: pd.Index) -> dict[str, tuple[Floats, Floats]]:
+        """A piecewise attribute: the breakpoints as shares of the size, and the values there."""
+        table, found = self._contents.tables.get((kind, name, CURVE), pd.DataFrame()), {}
+        for one in index.intersection(table.columns.unique(0)):
+            if len(points := table[one].dropna()):
+                x = points.drop(columns=name).iloc[:, 0].to_numpy(float)
+                found[one] = np.sort(x), points[name].to_numpy(float)[np.argsort(x, kind="stable")]
+        self._mark(kind, pd.Index(found), [name])
+        return found
+
+    def leave_out(self, kind: str, index: pd.Index, why: str) -> None:
+        """Name whole components, so that their attributes need not be."""
+        self.remarks.warn(index, why)
+        self._mark(kind, index, ["*"])
+
+    def snapshot_minutes(self) -> float:
+        """The length of a snapshot, for limits that are counted in snapshots."""
+        minutes, doubt = self.snapshots.step / MINUTE, self.snapshots.doubt
+        said = self.remarks.warnings if doubt else self.remarks.notes
+        text = (
+            f"limits per snapshot are taken as per {minutes:g} minutes{', ' * bool(doubt)}{doubt}"
         )
-        values = self.network.components[kind].static[name][index].astype(float)
-        values[varying.columns] = varying.mean()
-        return values
-
-    def warn_of(self, kind: str, index: pd.Index, names: Iterable[str]) -> None:
-        """Name the components in which these attributes differ from PyPSA's defaults."""
-        component = self.network.components[kind]
-        for name in names:
-            values, default = component.static[name][index], component.defaults.default[name]
-            given = values.index[(values != default) & values.notna()]
-            given = given.union(self._varying(kind, name, index).dropna(axis=1, how="all").columns)
-            self.remarks.warn(given, f"{name} has no place in a case, and is left out for")
+        said += [text] * (text not in said)
+        return minutes
 
     def name_the_rest(self) -> None:
-        """Name every input that was not read, so that one of a newer PyPSA is never lost."""
-        for kind, component in self.network.components.items():
-            if kind in READ:
-                inputs = component.defaults.index[component.defaults.status.str.startswith("Input")]
-                unread = inputs[
-                    ~inputs.str.fullmatch(_NO_EFFECT) & ~inputs.isin(READ[kind].split())
-                ]
-                table = self.active(kind)
-                self.warn_of(kind, table.index, unread.intersection(table.columns))
-                own = component.static.columns.difference(component.defaults.index)
-                self.remarks.warn(own, f"columns of {kind} that PyPSA does not know are left out")
-                grows = table.filter(like="_nom_extendable").any(axis=1)
-                size = "optimised" if self.network.is_solved else "present"
-                self.remarks.warn(table.index[grows], f"extendable {kind} keep their {size} size")
+        """Name all that is set and was not read, so that no part of a newer PyPSA is lost."""
+        remarks, snapshots = self.remarks, self._contents.snapshots
+        harmless = _NO_EFFECT + "|build_year|lifetime" * ("period" not in snapshots)
+        if "period" in snapshots:
+            first = ", and the first gives the series" * (not self._rows.all())
+            remarks.warnings.append(
+                f"investment periods are not kept: all that is active is in service{first}"
+            )
+        for kind, static in self._static.items():
+            if kind in _READ:
+                unread = dict(self._unread(kind))
+                also = "|efficiency" * (kind == "generators")  # it is about fuel and emissions
+                derived = _DERIVED.get(kind, "").replace(" ", "|")
+                remarks.name_unread(kind, unread, f"(?!({derived})$)({harmless}{also})")
             elif kind not in _NOT_EQUIPMENT:
-                self.remarks.warn(component.static.index, f"{kind} are left out")
+                remarks.warn(static.index, f"{kind} are left out")
+        weights = snapshots.drop(columns=["period", "snapshot"], errors="ignore")
+        unread = {name: ["all"] for name in weights if (weights[name] != 1).any()}
+        remarks.name_unread("snapshots", unread, "|".join([*WEIGHTINGS, "weightings"]))
+        remarks.warn(self._contents.unknown, "left out, since PyPSA has no such table", most=None)
 
-    def _varying(self, kind: str, name: str, index: pd.Index) -> pd.DataFrame:
-        table = self.network.components[kind].dynamic.get(name, pd.DataFrame())
-        return table.loc[:, table.columns.isin(index)]
+    def _unread(self, kind: str) -> Iterator[tuple[str, pd.Index]]:
+        """By attribute, the active components that set it and were not asked for it."""
+        component, given = self.network.components[kind], defaultdict(set)
+        known, active = component.defaults, self.active(kind)
+        results = known.index[~known.status.str.startswith("Input")]
+        for name, values in component.static.loc[active].items():
+            default = known.default.get(name, "")
+            given[name, _STATIC] = set(active[values.notna() & (values != default)])
+        for (of, name, form), table in self._contents.tables.items():
+            if of == kind and name not in results:
+                default = known.default.get(name, np.nan) if form == SERIES else np.nan
+                owners = table.columns.get_level_values(0).astype(str)
+                differs = (table.notna() & (table != default)).any().to_numpy()
+                given[name, form] = set(owners[differs]) & set(active)
+                strangers = owners.difference(component.static.index)
+                self.remarks.warn(strangers, f"{name} is given for {kind} that do not exist")
+        for name in dict.fromkeys(name for name, _ in given):
+            owners = set()
+            for form in (form for attribute, form in given if attribute == name):
+                derived = form != _STATIC and name in _DERIVED.get(kind, "").split()
+                was_read = form in (_STATIC, SERIES, CURVE) and not derived
+                owners |= given[name, form] - (self._asked[kind, name] if was_read else set())
+            if name != "active" and name not in results:
+                yield name, active[active.isin(owners - self._asked[kind, "*"])]
+
+    def _mark(self, kind: str, index: pd.Index, names: list[str]) -> None:
+        for name in names:
+            self._asked[kind, name].update(index)
+
+    def _buses_of(self, *kinds: str) -> set[str]:
+        tables = (self._static[kind].loc[self.active(kind)] for kind in kinds)
+        return {bus for table in tables for bus in table.filter(regex=r"^bus\d*$").to_numpy().flat}

@@ -12,7 +12,7 @@ from edgym.io.grids.from_pypsa import read_pypsa
 from edgym.io.grids.imported import Imported
 from edgym.io.grids.mat import read_mat
 from edgym.io.grids.matpower import GridFile, read_matpower, to_network
-from edgym.io.grids.network import Network
+from edgym.io.grids.network import Network, with_infeed_as_units
 from edgym.io.series.text import first_bytes
 
 _VIA_PSSE = "Export it there as MATPOWER, or as PSS/E RAW for MATPOWER's psse2mpc"
@@ -78,8 +78,8 @@ def read_grid(grid: Any) -> GridFile | Imported:
 def as_network(grid: GridFile | Imported, pieces: int, leave_out: Collection[str] = ()) -> Network:
     """What is in service, with polynomial costs in that many `pieces`."""
     if isinstance(grid, Imported):
-        return grid.network(pieces, leave_out)
-    return to_network(grid, pieces, leave_out)
+        return with_infeed_as_units(grid.network(pieces, leave_out))
+    return with_infeed_as_units(to_network(grid, pieces, leave_out))
 
 
 def _is_pypsa_folder(path: Path) -> bool:

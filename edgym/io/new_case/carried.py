@@ -5,15 +5,30 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from edgym.arrays import Floats
 from edgym.errors import InputError
 from edgym.io.grids.network import Network, Plants
+from edgym.io.grids.snapshots import Snapshots, seconds
 from edgym.io.new_case.options import Report
 from edgym.io.new_case.plants import shown
 from edgym.io.new_case.readings import Reading, warn_if_coarse
-from edgym.io.series.resample import LONGEST_STEP
+from edgym.io.series.resample import LONGEST_STEP, STEP_SECONDS
 from edgym.io.series.spellings import DAY, MINUTE, show
 
 _LEAST_DAYS = 29
+
+
+def in_utc(network: Network, zone: str | None) -> Network:
+    """PyPSA's times are UTC. Times that repeat show a local clock, which `zone` then converts."""
+    snapshots = network.extras.snapshots
+    if not (zone and snapshots) or snapshots.start is None or pd.Index(snapshots.start).is_unique:
+        return network
+    start = seconds(pd.Series(pd.to_datetime(snapshots.start, unit="s")), zone)
+    if start is None or not pd.Index(start).is_unique:
+        return network
+    extras = replace(network.extras, snapshots=replace(snapshots, start=start))
+    note = f"the snapshots repeat an hour, and are read as the time of {zone} (--zone)"
+    return replace(network, extras=extras, notes=(*network.notes, note))
 
 
 def with_own_series(
@@ -29,8 +44,8 @@ def with_own_series(
     for role, table in tables.items():
         if table is not None and readings[role]:
             report.warnings.append(f"--{role} takes the place of the network's own series")
-        elif table is not None:
-            readings[role] = _readings(table, role, report)
+        elif table is not None and extras.snapshots:
+            readings[role] = _readings(table, extras.snapshots, role, report)
     if extras.solar and not readings["solar"]:
         report.warnings.append(
             f"the network's {len(extras.solar)} solar plants are left out, since they have no time "
@@ -61,35 +76,61 @@ def plant_table(
     return table.join(sites.iloc[np.arange(len(table)) % len(sites)].reset_index(drop=True))
 
 
-def _readings(table: pd.DataFrame, role: str, report: Report) -> list[Reading]:
+def _readings(
+    table: pd.DataFrame, snapshots: Snapshots, role: str, report: Report
+) -> list[Reading]:
     """Empty if the snapshots are too few for a case."""
-    times = table.index.get_level_values(-1)
-    seconds = times.as_unit("s").asi8.astype(float) if isinstance(times, pd.DatetimeIndex) else None
-    step = np.median(np.diff(seconds)) if seconds is not None and len(times) > 1 else 0.0
-    if seconds is None or (np.diff(seconds) <= 0).any() or len(times) * step < _LEAST_DAYS * DAY:
-        report.warnings.append(
-            f"the network's {role} series is left out: a case needs {_LEAST_DAYS} days of dated "
-            f"snapshots in a row, and it has {len(times)} snapshots (--{role})"
-        )
+    needs = f"the network's {role} series is left out: a case needs {_LEAST_DAYS} days"
+    if snapshots.start is None:
+        report.warnings.append(f"{needs}, and its snapshots are not dates (--{role})")
         return []
+    start = snapshots.start
+    if (repeats := pd.Index(start).duplicated()).any():
+        report.warnings.append(
+            f"{repeats.sum()} of the network's snapshots repeat a time, first "
+            f"{show(start[repeats][0])[:16]}, and were averaged. If its clock changes there, name "
+            "its time zone with --zone"
+        )
+    table = table.where(np.isfinite(table)).groupby(start).mean()
+    times, firsts = np.unique(start, return_index=True)
+    lengths = _lengths(times, snapshots.weight[firsts], snapshots.step)
+    if (days := lengths.sum() / DAY) < _LEAST_DAYS:
+        report.warnings.append(f"{needs}, and its snapshots cover {days:.3g} (--{role})")
+        return []
+    every = " to ".join(
+        f"{minutes:g}" for minutes in np.unique(np.quantile(lengths, [0, 1]) / MINUTE)
+    )
     report.read.append(
-        f"{role}: the network's {table.shape[1]} series, {show(seconds[0])[:16]} to "
-        f"{show(seconds[-1])[:16]} UTC, every {step / MINUTE:g} minutes"
+        f"{role}: the network's {table.shape[1]} series, {show(times[0])[:16]} to "
+        f"{show(times[-1])[:16]} UTC, every {every} minutes"
     )
     readings, measure = [], "power" if role == "load" else "share"
-    for name, values in table.astype(float).items():
-        known = np.isfinite(values.to_numpy())
-        readings.append(
-            Reading(str(name), "the network", measure, seconds[known], values.to_numpy()[known])
-        )
+    for name, values in table.items():
+        known = values.notna().to_numpy()
         if known.sum() < 2:
             raise InputError(f"the network's {role} series of {name!r} has no values")
+        parts = times[known], values.to_numpy()[known]
+        readings.append(Reading(str(name), "the network", measure, *parts))
     if role == "wind":
         warn_if_coarse(readings, report)
-    return [_hourly(reading, step) for reading in readings] if step > LONGEST_STEP else readings
+    if np.ptp(lengths) == 0 and lengths[0] <= LONGEST_STEP:
+        return readings
+    return [_evenly(r, lengths[np.searchsorted(times, r.times)]) for r in readings]
 
 
-def _hourly(reading: Reading, step: float) -> Reading:
-    """Snapshots that last several hours are joined by straight lines; gaps between them stay."""
-    times = np.unique(reading.times[:, None] + np.arange(0, step, LONGEST_STEP))
+def _lengths(times: Floats, weight: Floats, step: float) -> Floats:
+    """A snapshot lasts until the next, unless a gap follows it."""
+    apart = np.diff(times, append=times[-1] + step)
+    if np.isclose(apart, weight).mean() > 0.5:  # the weightings are the lengths
+        return np.minimum(apart, np.where(weight > 0, weight, step))
+    uneven = (apart != step).mean() > 0.2  # segments of many lengths
+    return np.where((apart <= step) | (uneven & (apart <= DAY)), apart, step)
+
+
+def _evenly(reading: Reading, lengths: Floats) -> Reading:
+    """Long or uneven snapshots are joined by straight lines; gaps between them stay."""
+    step = max(int(np.gcd.reduce(lengths.round().astype(int), initial=LONGEST_STEP)), STEP_SECONDS)
+    ends = reading.times + lengths
+    times = np.arange(reading.times[0], ends[-1], step)
+    times = times[times < ends[np.searchsorted(reading.times, times, side="right") - 1]]
     return replace(reading, times=times, values=np.interp(times, reading.times, reading.values))

@@ -16,6 +16,7 @@ from edgym.io.case.folder import SHIPPED_CASES, case_folder, load_case
 from edgym.io.grids.network import Network
 from edgym.io.grids.read import as_network, read_grid
 from edgym.io.grids.topology import adjacency
+from edgym.io.new_case.carried import in_utc
 from edgym.io.new_case.options import Options, Report
 
 
@@ -38,6 +39,7 @@ def read_network(grid: Any, options: Options, report: Report) -> tuple[Network, 
         )
     else:
         network = as_network(read_grid(grid), options.cost_pieces, options.leave_out)
+        network = in_utc(network, options.hints["load"].zone)
     name = Path(grid).name if is_path else type(grid).__name__
     units = network.units
     report.read.append(
