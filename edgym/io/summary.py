@@ -1,5 +1,6 @@
 """What `edgym inspect` shows of a series, a grid or a case. Each summary lists its `faults`."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from edgym.case import (
 )
 from edgym.errors import InputError
 from edgym.io.case.folder import case_folder, load_case, unread_parts
+from edgym.io.case.settings import read_settings
 from edgym.io.case.tables import CaseFaults
 from edgym.io.grids.imported import Imported
 from edgym.io.grids.read import as_network, read_grid
@@ -91,14 +93,16 @@ def grid_summary(path: Path) -> dict[str, Any]:
 def case_summary(name: str | Path) -> dict[str, Any]:
     """The sizes, totals (MW), splits and digest of a case, or all its faults."""
     try:
-        case = load_case(name)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.filterwarnings("always", category=UserWarning)
+            case = load_case(name)
     except InputError as error:
         return {
             "kind": "case",
             "faults": list(error.faults) if isinstance(error, CaseFaults) else [str(error)],
         }
     grid, total = case.grid, case.demand.total[case.usable]
-    splits, notes = {}, []
+    splits, notes = {}, [str(w.message) for w in caught if w.category is UserWarning]
     for split in SPLITS:
         try:
             episodes = len(case.episodes(split))
@@ -117,6 +121,12 @@ def case_summary(name: str | Path) -> dict[str, Any]:
         notes.append(f"in {short} steps the load is above the units' capacity")
     if surplus := int((total < grid.units.pmin.sum()).sum()):
         notes.append(f"in {surplus} steps the load is below the units' least output")
+    lagged = read_settings(case_folder(name)).forecast != "exact"
+    if lagged and min(case.splits["test"]) < max(case.splits["train"]):
+        notes.append(
+            "the load forecast repeats test weeks in train, so learned policies see test's load: "
+            "build the case again with 'edgym new-case --splits interleaved'"
+        )
     for part, since in unread_parts(case_folder(name)).items():
         notes.append(f"{part} is not read: that needs format = {since} in case.toml")
     return {

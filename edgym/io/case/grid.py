@@ -1,6 +1,9 @@
 """Reads the parts of a case folder that do not vary in time."""
 
 import math
+import re
+import unicodedata
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -43,6 +46,7 @@ def read_assets(kind: type[Asset], sheet: Sheet, groups: Sequence[str], **parts:
         return assets
     with np.errstate(all="ignore"):  # a wrong value has been noted as a fault
         prices = assets.marginal_price
+    _warn_of_alike_groups(sheet)
     labels = [
         text or f"\n{price}" for text, price in zip(sheet.texts("group"), prices, strict=True)
     ]
@@ -56,6 +60,20 @@ def kind_of_units(sheet: Sheet) -> type[Units]:
     columns = [quiet.numbers(name, np.nan, strict=True) for name in STATUS_COLUMNS]
     given = quiet.folder.faults or not np.isnan(columns).all()
     return UnitsWithStatus if given or sheet.folder.has(OUTAGES) else Units
+
+
+def _warn_of_alike_groups(sheet: Sheet) -> None:
+    """Labels such as East and east stay two groups, so that a stored case keeps its actions."""
+    seen: dict[str, str] = {}
+    for row, label in enumerate(labels := sheet.texts("group")):
+        letters = unicodedata.normalize("NFKD", label.casefold())
+        # Accents, spacing and a number's spare zeros are left out.
+        key = re.sub(r"[\u0300-\u036f]|(?<=\D)[\s_-]+(?=\w)|(?<![\d.])0+(?=\d)|\.0*$", "", letters)
+        if (other := seen.setdefault(key, label)) != label and labels.index(label) == row:
+            look_alike = unicodedata.normalize("NFC", label) == unicodedata.normalize("NFC", other)
+            both = " and ".join(map(ascii if look_alike else repr, (label, other)))
+            problem = f"{both} are two groups. If they are one, spell them alike"
+            warnings.warn(str(sheet.table.fault(row, "group", problem)), stacklevel=1)
 
 
 def read_breakpoints(sheet: Sheet, units: Sequence[str]) -> CostBreakpoints:

@@ -38,7 +38,7 @@ def solar_columns(series: Series, *, forecast: bool = False) -> list[str]:
         name
         for name in names
         if _stated(series, name) not in ("", "%")
-        or matching([name], POWER)
+        or re.search(rf"{POWER.pattern}|\bpv\b", plain_name(name))
         or is_only(re.sub(r"(?i)\d+|sun", " ", name), "solar")
     ]
     named = matching(names, KINDS["solar"])

@@ -33,6 +33,7 @@ NOT_THE_MEAN = re.compile(
 )
 _ASIDE = re.compile(rf"{TOTAL_WORD}|(on|off)shore|actual|measured|[kmg]wh?|pu|de|en mer|terrestre")
 _ENDINGS = {"", "e", "a", "o", "en", "ca", "co", "aic", "aik", "aica", "kraft", "energie", "voima"}
+_ALSO_IN_PLACES = {"sun", "sol", "zon", "last"}
 _BUS = re.compile(r"(?:bus|node|load|b|pd?)?(?: bus)? ?(\d+)(?: [kmg]wh?)?")
 
 
@@ -75,7 +76,9 @@ def other_kinds(names: list[str], kind: str) -> list[str]:
     if not own and len(others) == 1 < len(names) and len(_telling_words(others[0])) > 1:
         others = []  # a place, such as Coal Creek
     for name in names:
-        said = {k for k in rivals for word in plain_name(name).split() if is_only(word, k)}
+        words = set(plain_name(name).split())
+        words -= _ALSO_IN_PLACES if len(_telling_words(name)) > 1 else set()
+        said = {rival for rival in rivals for word in words if is_only(word, rival)}
         if said - ({"load"} if name in own else set()) and name not in others:
             others.append(name)
     return others

@@ -162,7 +162,7 @@ def _measured(table: Table, numeric: list[str]) -> list[str]:
     samples = {name: "".join(table.columns[name].sample()) for name in numeric}
     names = [n for n, text in samples.items() if any(map(str.isdigit, text)) or UNSAVED in text]
     counters = [n for n in names if n == "column 1" and len(table.columns[n].texts) == len(table)]
-    counters += [name for name in names if SITE_NAME.fullmatch(plain_name(name))]
+    counters += [n for n in names if SITE_NAME.fullmatch(plain_name(n)) and samples[n].isalnum()]
     return [name for name in names if name not in counters] or names
 
 

@@ -136,9 +136,9 @@ _QUALIFIER = re.compile(
 OTHER_QUANTITY = re.compile(
     r"temp(?!o|le)|^t( (?!\d+$)|\d+m\b|air|amb|$)|humid|feucht|pressure|druck|baro|precip|radia"
     r"|direct|richtung|densit|voltage|dew ?p|therm(o|is)|visib|strahl|insolat|zenith|azimut|albedo"
-    r"|\b(angle|cloud(s|iness| cover)?|sunshine|diffuse|dhi|gti|poa|efficiency|current)\b|winkel"
+    r"|\b(angle|cloud(s|iness| cover|$)|sunshine|diffuse|dhi|gti|poa|efficiency|chill)\b|winkel"
     r"|\b(sun|solar) (height|elev|alt|pos|hours|dur)|\b(h|height|elevation) sun\b"
-    r"|sonnen(höhe|stand|schein)|^(elevation|altitude|height)$"
+    r"|sonnen(höhe|stand|schein)|^(elev(ation)?|altitude|height)$|\bcurrent( a)?$"
     r"|(\b|\d)(w?dir|wd|dd|vane|air|ambient|rh|hum|press?|rain|ghi|dni|v?batt|volts?|pitch|yaw"
     r"|deg|degrees|deg[cf]|celsius|fahrenheit|kelvin|[hk]pa|mbar|rpm)(\b|\d)"
 )

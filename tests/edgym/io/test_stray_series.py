@@ -2,6 +2,8 @@
 
 import json
 import shlex
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,9 +11,11 @@ import pytest
 
 from benchmarks.cli import main
 from edgym import load_case
+from edgym.io.case.writer import write_case
 from edgym.io.series.hints import Hints
 from edgym.io.series.read import read_series
-from tests.edgym.io.samples import GRID
+from tests.edgym.io.samples import GRID, edit
+from tests.tiny import day_ahead_case
 
 TIMES = pd.date_range("2022-05-02", periods=32 * 24, freq="h", name="time")
 HOURS = np.arange(len(TIMES))
@@ -145,6 +149,7 @@ def test_a_plant_is_not_rated_by_a_total(run):
         (["north", "Coal Creek"], ["north", "Coal Creek"]),
         (["solar_north", "solar_south"], ["solar_north", "solar_south"]),
         (["Roof", "sun_x"], None),
+        (["Plant", "sun_x"], None),
         (["P", "Sun"], None),
         (["Roof (MW)", "x"], None),
         (["AC output", "DC output"], None),
@@ -171,6 +176,7 @@ def test_a_legend_below_the_table_gives_the_unit(run):
         ("name", ["North Wind", "North Gas", "North Solar"], [0]),
         ("site", ["Windsor", "Bald Hill", "Smith Wind Farm"], [0, 1, 2]),
         ("site", ["Coal Creek", "Leeds", "Hull"], [0, 1, 2]),
+        ("site", ["Sun Valley", "Last Chance", "Hull"], [0, 1, 2]),
         ("Fuel", ["A", "B", "C"], None),
         ("name", ["Gas", "Oil", "Szél"], None),
     ],
@@ -295,8 +301,33 @@ def test_interleaved_forecasts_hold_no_load_of_a_later_split(run, method, lag):
     assert back.min() == np.median(back) == lag
     assert not (back % lag).any()
     assert np.flatnonzero(~case.usable).tolist() == list(range(8 * 144, 9 * 144))
+    assert "test weeks" not in run("inspect case")
+    edit(Path("case/case.toml"), 'forecast_file = "forecast.csv"', f'forecast = "{method}"')
+    assert "repeats test weeks in train" in run("inspect case")
 
 
 def test_an_interleaved_forecast_never_shows_the_future(run):
     options = "--splits interleaved --forecast-method previous_day --forecast-hours 36"
     assert "show the future" in run(f"--load a.csv {options}", 2, a=wide(MW=LOAD))
+
+
+@pytest.mark.parametrize(
+    ("table", "labels", "alike"),
+    [
+        ("batteries", ["East", "east"], True),
+        ("units", ["Süd 1", "sud_01"], True),
+        ("units", ["1", "1.0"], True),
+        ("units", ["1.5", "15"], False),
+        ("batteries", ["A+", "A-"], False),
+    ],
+)
+def test_groups_that_are_spelled_alike(run, tmp_path, table, labels, alike):
+    path = write_case(day_ahead_case(), tmp_path / "case") / f"{table}.csv"
+    rows = pd.read_csv(path)
+    rows.assign(group=np.resize(labels, len(rows))).to_csv(path, index=False)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        assert getattr(load_case("case").grid, table).group.max() == 1
+    said = f"{table}.csv, row 3, column 'group': {labels[1]!r} and {labels[0]!r} are two groups"
+    assert [said in str(warning.message) for warning in caught] == [True] * alike
+    assert (said in run("inspect case")) == alike
