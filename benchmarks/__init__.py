@@ -6,15 +6,17 @@ from typing import TYPE_CHECKING, Any
 import edgym  # noqa: F401 (it keeps the released import paths)
 
 if TYPE_CHECKING:
+    from benchmarks.api.accuracy import evaluate_forecaster
     from benchmarks.api.evaluation import evaluate_policy
     from benchmarks.api.results import Results, load_results
     from benchmarks.api.tuning import tune_policy
 
-__all__ = ["Results", "evaluate_policy", "load_results", "tune_policy"]
+__all__ = ["Results", "evaluate_forecaster", "evaluate_policy", "load_results", "tune_policy"]
 
 # Imported at first use, so that workers and the other commands don't load them.
 _MODULES = {
     "Results": "results",
+    "evaluate_forecaster": "accuracy",
     "evaluate_policy": "evaluation",
     "load_results": "results",
     "tune_policy": "tuning",

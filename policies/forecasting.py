@@ -7,7 +7,7 @@ from edgym.arrays import Floats
 from edgym.case import WINDOW, has_storage_or_forecasts
 from policies.base import Optimiser
 from policies.forecasters.interface import PowerForecast, Request, SetKind
-from policies.forecasters.registry import LAGS, WINDOW_DAYS, forecast_maker
+from policies.forecasters.registry import LAGS, WINDOW_DAYS, forecast_maker, imported
 from policies.hooks import Hooks
 from policies.options import option
 from policies.solvers.periods import Periods
@@ -24,6 +24,10 @@ class Forecasting(Hooks, Optimiser):
         24, "with forecasts, sun or batteries: hourly periods reach this far", 0
     )
     forecaster: object = option("", "speeds, errors, persistence or FILE.py:CLASS; else the case's")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.forecaster = imported(self.forecaster)
 
     def reset(self, grid: Grid, history: History) -> None:
         """Begin an episode."""

@@ -57,7 +57,8 @@ def describe(case: Case, source: Source, name: str) -> Description:
 
 def _options(policy: Any, spec: Spec) -> dict[str, Any]:
     if isinstance(policy, Configurable):
-        return {**spec.options, **{name: getattr(policy, name) for name in options_of(policy)}}
+        values = {name: getattr(policy, name) for name in options_of(policy)}
+        return {**spec.options, **values, **{name: spec.options[name] for name in spec.objects}}
     if isinstance(policy, TrainedAgent | PredictorAgent):
         return dict(spec.options)
     values = {p.name: p.default for p in inspect.signature(type(policy)).parameters.values()}
@@ -119,7 +120,7 @@ def _is_users(file: Path, source: Source) -> bool:
 def _policy(source: Source, case_name: str, load: Callable[[Spec, str], Any]) -> Policy:
     spec, wrapped = source.spec, source.wrap is not None
     if spec.kind == "shipped":
-        return make_policy(spec.target, case_name, **spec.options)
+        return make_policy(spec.target, case_name, **_with_forecaster(spec, load))
     if spec.kind == "agent":
         if wrapped and spec.target.lower().endswith(".zip"):
             return PredictorAgent(load_predictor(spec.target), spec.target)
@@ -127,11 +128,22 @@ def _policy(source: Source, case_name: str, load: Callable[[Spec, str], Any]) ->
     policy = load(spec, "class")
     if spec.kind != "object" or makes_a_policy(policy):
         check_options(policy, spec.options)
-        policy = as_policy(policy(**spec.options), wrapped)
+        takes_one = hasattr(policy, "follow_wind")  # any other class gets the option's text
+        options = _with_forecaster(spec, load) if takes_one else spec.options
+        policy = as_policy(policy(**options), wrapped)
     for method, arguments in (("reset", "grid, history"), ("act", "observation")):
         if not callable(getattr(policy, method, None)):
             raise InputError(f"a policy needs the method {method}(self, {arguments})")
     return policy
+
+
+def _with_forecaster(spec: Spec, load: Callable[[Spec, str], Any]) -> Mapping[str, Any]:
+    """The spec's options, with the code that the option `forecaster` names in place of its text."""
+    if not (named := spec.objects.get("forecaster")):
+        return spec.options
+    make = load(named, "class")
+    check_options(make, named.options)
+    return {**spec.options, "forecaster": make(**named.options)}
 
 
 def load_object(source: Source, modules: dict[str, ModuleType], spec: Spec, what: str) -> Any:

@@ -33,10 +33,10 @@ class Task:
     seed: int
     start: np.datetime64
 
-    def place(self, step: int | None) -> str:
+    def place(self, step: int | None, kind: str = "policy") -> str:
         """For messages: the policy, the episode and the time of its step with this index."""
         return (
-            f"policy {self.name}, episode {self.episode}, {stamp(self.start + STEP * (step or 0))}"
+            f"{kind} {self.name}, episode {self.episode}, {stamp(self.start + STEP * (step or 0))}"
         )
 
 
@@ -60,12 +60,12 @@ def run_steps(case: Case, source: Source, task: Task, steps: int) -> tuple[Episo
     first = int((task.start - case.start) // STEP)
     deciding, stepping, simulator = _Stopwatch(), _Stopwatch(), _Stopwatch()
     Progress.step = None
-    _seed_generators(task.seed, first)
+    seed_generators(task.seed, first)
     with (
         error_context(source, lambda: task.place(Progress.step)),
         loaded(source, case.name) as made,
     ):
-        seed = _seed_generators(task.seed, first)  # again, as only a first import may draw numbers
+        seed = seed_generators(task.seed, first)  # again, as only a first import may draw numbers
         policy: Any = made
         if isinstance(made, WrappedAgent):
             policy, act = made.agent, made.agent.function
@@ -140,7 +140,7 @@ class _Recorder(DispatchEnv):
         return *others, info
 
 
-def _seed_generators(seed: int, first_step: int) -> int:
+def seed_generators(seed: int, first_step: int) -> int:
     """A policy that draws from a global generator then repeats, wherever its episode runs."""
     state = int(np.random.SeedSequence([seed, first_step]).generate_state(1)[0])
     random.seed(state)

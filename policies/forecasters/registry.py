@@ -1,8 +1,11 @@
 """The forecasters by name, and what a value of the option `forecaster` stands for."""
 
 import inspect
+import pkgutil
+import runpy
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -67,6 +70,27 @@ def make_forecaster(name: str, *, lags: int = LAGS, window: int = WINDOW_DAYS) -
     if name not in NAMES:
         raise unknown("forecaster", name, NAMES)
     return ModelMembers(name, lags, window) if name in MODELS else Persistence()
+
+
+def imported(given: Any) -> Any:
+    """The class that the text `FILE.py:CLASS` or `MODULE:CLASS` names; any other value as it is."""
+    if not isinstance(given, str) or given in ("", *NAMES):
+        return given
+    place, _, name = given.rpartition(":")
+    if not place or not name.isidentifier():
+        raise InputError(f"{unknown('forecaster', given, NAMES)}; or give FILE.py:CLASS")
+    if not place.endswith(".py"):
+        try:
+            names = vars(pkgutil.resolve_name(place))
+        except (ImportError, AttributeError, ValueError) as error:
+            raise InputError(f"the forecaster {given} can't be imported: {error}") from error
+    elif (path := Path(place).expanduser()).is_file():
+        names = runpy.run_path(str(path))
+    else:
+        raise InputError(f"there is no file {place}: check the forecaster's path")
+    if name not in names:
+        raise unknown("class", name, (key for key in names if hasattr(names[key], "forecast")))
+    return names[name]
 
 
 def as_forecaster(given: Any) -> Forecaster:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from statsmodels.regression.linear_model import OLS
 
 from edgym import InputError
 from edgym.arrays import Floats, Ints
@@ -97,7 +96,7 @@ def autoregression(rest: Floats, lags: int, least_samples: int = 0) -> tuple[Flo
     # On the whole table the daily fit would take a third of all decision time.
     factor = cholesky(table.T @ table).T
     past, present = factor[:, :-count], factor[:, -count:]
-    weights = OLS(present, past, hasconst=False).fit().params.reshape(-1, count)
+    weights = np.linalg.pinv(past) @ present
     errors = present - past @ weights
     matrices = weights.reshape(lags, count, count)[::-1].swapaxes(1, 2)
     covariance = errors.T @ errors / (len(table) - len(weights))
