@@ -1,7 +1,7 @@
 """Write an interactive report of scored policies: one HTML file that works offline.
 
 A RUN is a folder that `evaluate --out` wrote. All runs must cover the same weeks of one case.
-The other policies are compared with the first.
+The other policies are compared with the first, until the reader chooses another.
 """
 
 from argparse import ArgumentParser, Namespace

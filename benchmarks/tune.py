@@ -117,7 +117,12 @@ def _text(tuning: Tuning) -> str:
     best = summaries[index]
     lines = [formatting.heading(best), "", formatting.results_table(summaries, labels), ""]
     lines.append("* has the lowest mean cost; ~ can't be told from it by paired weeks.")
-    lines += filter(None, [caveat(best["weeks"])])
+    lines += ["Weeks are won against *."] * (best["weeks"] > 1)
+    for setting, summary in zip(tuning.settings, summaries, strict=True):
+        if summary.get("difference", {}).get("deciding_week"):
+            week = formatting.deciding_week(formatting.difference_of(summary))
+            lines.append(f"{format_options(setting)} minus the best: {week}")
+    lines += filter(None, [caveat(best["weeks"]), formatting.operating_cost_note(best)])
     for name, value in tuning.settings[index].items():
         values = tuning.sweep[name]
         numeric = all(type(each) in (int, float) for each in values) and len(values) > 2

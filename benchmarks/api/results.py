@@ -11,6 +11,9 @@ import pandas as pd
 from benchmarks.api.folder import OutputFolder, read_results, unique, with_paths
 from benchmarks.api.reporting import write_report
 from benchmarks.reports import formatting
+from benchmarks.scoring.comparison import compare
+from benchmarks.scoring.intervals import cost_interval
+from benchmarks.scoring.metrics import run_metrics
 from benchmarks.scoring.result import Summary, name_of
 from benchmarks.scoring.trace import Trace, read_csv
 from edgym import Case
@@ -117,7 +120,24 @@ def load_results(folder: str | Path) -> Results:
         if sha256(trace) != summary.get("trace_sha256"):
             raise InputError(f"{trace} has changed since it was written: restore it")
         results.append(PolicyResult(summary, episodes))
+    for result in results:
+        if "operating_cost_std" not in result.summary:
+            result.summary = _migrated(result, results)
     return Results(results)
+
+
+def _migrated(result: PolicyResult, others: Sequence[PolicyResult]) -> dict[str, Any]:
+    """The summary of an earlier release, with the metrics that it lacks and today's intervals."""
+    stored, weekly = result.summary, result.summary["weekly_cost"]
+    summary = stored | {k: v for k, v in run_metrics(result._episodes).items() if k not in stored}
+    interval = cost_interval(weekly)
+    summary["cost_interval"] = interval and [interval.low, interval.high]
+    reference = stored.get("difference", {}).get("from")
+    for other in (each.summary for each in others if each is not result):
+        if name_of(other) == reference and len(other["weekly_cost"]) == len(weekly):
+            paired = compare(weekly, other["weekly_cost"], stored["bound"] != other["bound"])
+            return summary | {"difference": {"from": reference, **paired.as_json()}}
+    return summary
 
 
 def summary_frame(summaries: Sequence[Summary], names: Sequence[str]) -> pd.DataFrame:

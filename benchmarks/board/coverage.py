@@ -63,6 +63,7 @@ SCENARIOS = {
     "mean, weeks correlated at 0.3": _one_policy(CostModel(drops=6, penalty=0.25, persistence=0.3)),
     "paired difference": _two_policies(CostModel(drops=6, penalty=0.25)),
     "paired difference, 5 seeds": _two_policies(CostModel(drops=6, penalty=0.25), seeds=5),
+    "paired difference, a drop in ten weeks": _two_policies(CostModel(drops=0.1, penalty=0.1)),
 }
 
 

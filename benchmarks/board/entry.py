@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.execution.checkpoint import read_any_format
-from benchmarks.scoring.metrics import pooled, tail_cost, weekly_metrics
+from benchmarks.scoring.metrics import pooled, tail_costs, weekly_metrics
 from benchmarks.scoring.trace import Trace
 from edgym.arrays import Floats
 from edgym.case import STEPS_PER_DAY
@@ -18,7 +18,7 @@ from edgym.errors import InputError
 from edgym.files import slug, write_json
 from edgym.io.case.folder import SHIPPED_CASES
 
-FORMAT = 2  # which adds `first_day_cost`
+FORMAT = 3  # 2 adds `first_day_cost`, and 3 the operating cost
 ENTRIES = Path(__file__).with_name("entries")
 CASES = SHIPPED_CASES  # those that the leaderboard lists
 RERUN, REPLAYED, BOUND = "rerun", "replayed", "bound"
@@ -33,6 +33,7 @@ class Scored:
     cost_tail: float
     weekly: dict[str, list[float]]
     first_day_cost: float | None = None  # $ a step, for a quick check
+    operating_cost_tail: float | None = None
 
     @classmethod
     def of(cls, policy: str, trace_sha256: str, weeks: Sequence[Trace]) -> "Scored":
@@ -40,7 +41,19 @@ class Scored:
         metrics = weekly_metrics(weeks).items()
         weekly = {name: [round(float(x), 6) for x in values] for name, values in metrics}
         first_day = round(float(weeks[0].cost[:STEPS_PER_DAY].mean()), 6)
-        return cls(policy, trace_sha256, round(tail_cost(weeks), 6), weekly, first_day)
+        tails = {name: round(tail, 6) for name, tail in tail_costs(weeks).items()}
+        return cls(policy, trace_sha256, weekly=weekly, first_day_cost=first_day, **tails)
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        """Over all steps. With batteries, formats 1 and 2 lack those of the operating cost."""
+        metrics = pooled({name: np.array(values) for name, values in self.weekly.items()})
+        metrics["cost_tail"] = self.cost_tail
+        if self.operating_cost_tail is not None:
+            metrics["operating_cost_tail"] = self.operating_cost_tail
+        elif "storage_cost_mean" not in metrics:
+            metrics |= {f"operating_{k}": v for k, v in metrics.items() if k.startswith("cost_")}
+        return metrics
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +79,7 @@ class Entry:
     @cached_property
     def metrics(self) -> dict[str, float]:
         """Each seed's metrics, averaged."""
-        seeds = [
-            pooled({name: np.array(values) for name, values in run.weekly.items()})
-            | {"cost_tail": run.cost_tail}
-            for run in self.runs
-        ]
+        seeds = [run.metrics for run in self.runs]
         return {name: float(np.mean([seed[name] for seed in seeds])) for name in seeds[0]}
 
     def path(self, folder: Path) -> Path:

@@ -8,8 +8,9 @@ from urllib.parse import quote
 
 from benchmarks.board.entry import BOUND, CASES, Entry, read_entries
 from benchmarks.execution.specs import format_options
-from benchmarks.reports.formatting import dollars, markdown, milliseconds, span
-from benchmarks.scoring.intervals import cost_interval, paired_difference
+from benchmarks.reports.formatting import by_week, dollars, markdown, milliseconds, span
+from benchmarks.scoring.comparison import compare
+from benchmarks.scoring.intervals import cost_interval
 from edgym.errors import InputError
 from edgym.files import write_text
 from policies.stored import training_case
@@ -33,7 +34,12 @@ _LEGEND = """In the tables of each case:
   differ. Two policies are compared by their paired weekly differences, which are much tighter.
 - **≈** marks a policy that can't be told from the one above it in that way.
 - **Gap closed:** the share of the way from `la_ed` to the clairvoyant bound.
-- **Tail:** the mean cost of the worst 1% of steps.
+- **Std** and **tail:** the standard deviation of a step's operating cost, and its mean in the worst
+  1% of steps. Operating cost leaves out the batteries' storage cost, which is mostly the booking of
+  stored energy.
+- **Curtailed:** the share of the available wind and sun, taken together, that was not used.
+- **Won:** the number of weeks in which the policy was the cheaper of two. A week that **decides**
+  outweighs the others, and the comparison comes out differently without it.
 - **Rerun:** the code is in this repository, and passed the audit. **Replayed:** the costs are
   recomputed from a submitted trace, which can't prove that the policy did not see the future.
 - **†** is self-reported. Other times are CPU time on one core, refits included.
@@ -62,7 +68,7 @@ def write_page(folder: Path, page: Path) -> None:
     if page.exists() and MARK not in page.read_text(encoding="utf-8", errors="replace"):
         raise InputError(f"{page} is not a generated page: move it, or choose another --page")
     for case in CASES:
-        if entries := _entries(folder, case):
+        if entries := _with_risk(_entries(folder, case)):
             plots.save(picture(entries, f"{case}, test split"), page.parent / _picture(case))
     write_text(page, content)
 
@@ -83,6 +89,26 @@ def _entries(folder: Path, case: str) -> list[Entry]:
 
 def _ranked(entries: Sequence[Entry]) -> list[Entry]:
     return [entry for entry in entries if entry.status != BOUND]
+
+
+def _with_risk(entries: Sequence[Entry]) -> list[Entry]:
+    return [entry for entry in entries if "operating_cost_std" in entry.metrics]
+
+
+def _risk(entry: Entry, measure: str) -> str:
+    value = entry.metrics.get(f"operating_cost_{measure}")
+    return "-" if value is None else dollars(value)
+
+
+def _risk_picture(case: str, entries: Sequence[Entry]) -> list[str]:
+    """The picture of the entries that hold a std, and a sentence on those that do not."""
+    shown = _with_risk(entries)
+    picture = f"![Mean cost against its standard deviation on {case}]({_picture(case)})"
+    missing = (
+        "A dash for std or tail marks an entry that holds no operating cost. `edgym leaderboard "
+        f"rebuild --case {case}` fills in those of the shipped policies, and `add` the others."
+    )
+    return [missing] * (len(shown) < len(entries)) + [picture] * bool(shown)
 
 
 def _overview(boards: Boards) -> str:
@@ -109,12 +135,12 @@ def _rule_against_paper(ranked: Sequence[Entry]) -> list[str]:
     rule, paper = ({entry.name: entry for entry in ranked}.get(n) for n in ("rule", REFERENCES[0]))
     if not (rule and paper and ranked.index(rule) < ranked.index(paper)):
         return []
-    interval = paired_difference(rule.weekly(), paper.weekly())
-    clear = "" if interval and interval.excludes_zero else ", though too little to be sure"
-    saving = dollars(paper.metrics["cost_mean"] - rule.metrics["cost_mean"])
+    paired = compare(rule.weekly(), paper.weekly())
+    clear = "" if paired.is_clear else ", though too little to be sure"
+    saving, weeks = dollars(-paired.mean), by_week(paired)
     return [
         f"`rule`, a formula with fewer than ten numbers, costs {saving} less than the paper's "
-        f"`{paper.name}`{clear}."
+        f"`{paper.name}`{clear}." + f" It {weeks}." * bool(weeks)
     ]
 
 
@@ -144,12 +170,12 @@ def _section(case: str, boards: Boards) -> str:
         f"## {case}",
         " ".join([f"{entries[0].weekly().shape[1]} weeks.", *_rule_against_paper(ranked)]),
         _main_table(entries, ranked),
-        f"![Mean cost against its standard deviation on {case}]({_picture(case)})",
+        *_risk_picture(case, entries),
         *_transfer(case, boards),
         f"### Risk and time on {case}",
         _risk_table(entries),
         f"### Paired differences on {case}",
-        "Each policy's mean cost minus the other's, with its 95% interval.",
+        "Each policy's mean cost minus the other's, with its 95% interval and the weeks won.",
         _paired_table(ranked),
         f"### Options, seeds and training on {case}",
         _settings_table(ranked),
@@ -176,8 +202,8 @@ def _main_table(entries: Sequence[Entry], ranked: Sequence[Entry]) -> str:
         metrics, rank, closed = entry.metrics, "bound", "-"
         if entry in ranked:
             place = ranked.index(entry)
-            above = paired_difference(entry.weekly(), ranked[place - 1].weekly()) if place else None
-            rank = f"{'≈ ' if above and not above.excludes_zero else ''}{place + 1}"
+            above = compare(entry.weekly(), ranked[place - 1].weekly()) if place else None
+            rank = f"{'≈ ' if above and above.interval and not above.is_clear else ''}{place + 1}"
         if start is not None and end is not None and start > end:
             closed = f"{(start - metrics['cost_mean']) / (start - end):z.0%}"
         rows.append(
@@ -186,7 +212,7 @@ def _main_table(entries: Sequence[Entry], ranked: Sequence[Entry]) -> str:
                 _name(entry),
                 f"**{dollars(metrics['cost_mean'])}**",
                 span(cost_interval(entry.weekly())),
-                dollars(metrics["cost_std"]),
+                _risk(entry, "std"),
                 dollars(metrics["penalty_mean"]),
                 f"{metrics['penalty_frequency']:.2%}",
                 closed,
@@ -209,13 +235,13 @@ def _risk_table(entries: Sequence[Entry]) -> str:
         rows.append(
             [
                 _name(entry),
-                dollars(entry.metrics["cost_tail"]),
+                _risk(entry, "tail"),
                 f"{entry.metrics['unserved_mwh_per_week']:,.1f}",
-                f"{entry.metrics['wind_curtailed']:.1%}",
+                f"{entry.metrics['renewables_curtailed']:.1%}",
                 _reported(entry, "seconds_per_decision", time),
             ]
         )
-    header = ["policy", "tail", "not served, MWh a week", "wind curtailed", "ms a decision"]
+    header = ["policy", "tail", "not served, MWh a week", "curtailed", "ms a decision"]
     return markdown("lrrrr", header, rows)
 
 
@@ -223,10 +249,10 @@ def _paired_table(ranked: Sequence[Entry]) -> str:
     def difference(entry: Entry, other: Entry | None) -> str:
         if other is None or other is entry:
             return "-"
-        mean = entry.metrics["cost_mean"] - other.metrics["cost_mean"]
-        return (
-            f"{dollars(mean, '+')} ({span(paired_difference(entry.weekly(), other.weekly()), '+')})"
-        )
+        paired = compare(entry.weekly(), other.weekly())
+        cell = f"{dollars(paired.mean, '+')} ({span(paired.interval, '+')})"
+        decides = f"; week {paired.deciding_week.week} decides" if paired.deciding_week else ""
+        return f"{cell}<br>won {paired.weeks_won} of {paired.weeks}{decides}"
 
     references = [entry for name in REFERENCES for entry in ranked if entry.name == name]
     rows = [

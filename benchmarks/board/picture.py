@@ -10,6 +10,7 @@ from matplotlib.ticker import StrMethodFormatter
 from matplotlib.transforms import Bbox
 
 from benchmarks.board.entry import BOUND, Entry
+from benchmarks.reports.formatting import risk_measure
 from benchmarks.reports.plots import literal, tidy
 
 ZOOM = 1.5  # the right panel reaches this many times as far above the best as the median does
@@ -31,7 +32,7 @@ def picture(entries: Sequence[Entry], title: str) -> Figure:
         colours = ["C0" if entry in leading else "0.4" for entry in shown]
         axes.scatter(*np.transpose([_point(entry) for entry in shown]), 22, colours, zorder=3)
         axes.set_title(heading, loc="left", fontsize=11)
-        axes.set_xlabel(r"standard deviation of cost, \$ a step")
+        axes.set_xlabel(rf"standard deviation of {risk_measure(entries[0].metrics)}, \$ a step")
         axes.margins(0.15)
         axes.locator_params(nbins=5)
         for axis in (axes.xaxis, axes.yaxis):
@@ -46,7 +47,7 @@ def picture(entries: Sequence[Entry], title: str) -> Figure:
 
 
 def _point(entry: Entry) -> tuple[float, float]:
-    return entry.metrics["cost_std"], entry.metrics["cost_mean"]
+    return entry.metrics["operating_cost_std"], entry.metrics["cost_mean"]
 
 
 def _label(axes: Any, named: Sequence[Entry], marked: Sequence[Entry]) -> None:

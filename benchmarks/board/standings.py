@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.board.entry import BOUND, CASES, ENTRIES, read_entries
-from benchmarks.reports.formatting import dollars
-from benchmarks.scoring.intervals import paired_difference
+from benchmarks.reports.formatting import by_week, dollars
+from benchmarks.scoring.comparison import compare
 from benchmarks.scoring.result import Summary, name_of
 from edgym.case import STEPS_PER_WEEK
 from policies.registry import shipped_name
@@ -33,9 +33,12 @@ def rank_line(summary: Summary, folder: Path = ENTRIES) -> str:
     for index, word in ((ahead - 1, "behind"), (ahead, "ahead of")):
         if index in range(len(others)):
             entry = others[index]
-            interval = paired_difference(weekly, entry.weekly())
-            tie = "" if interval and interval.excludes_zero else ", too close to tell"
-            neighbours.append(f"{word} {entry.name} ({dollars(entry.metrics['cost_mean'])}{tie})")
+            paired = compare(weekly, entry.weekly())
+            cost = dollars(entry.metrics["cost_mean"]) + ", too close to tell" * (
+                not paired.is_clear
+            )
+            facts = "; ".join(filter(None, [cost, by_week(paired)]))
+            neighbours.append(f"{word} {entry.name} ({facts})")
     return (
         f"{name} would rank {ahead + 1} of {len(others) + 1} on the leaderboard, "
         + " and ".join(neighbours)

@@ -5,13 +5,14 @@ import math
 import sys
 from collections.abc import Iterable, Sequence
 
+from benchmarks.scoring.comparison import Comparison
 from benchmarks.scoring.intervals import Interval, caveat
 from benchmarks.scoring.result import Summary, name_of
 
 # What a summary needs to be shown.
 KEYS = {
     *("format", "policy", "bound", "case", "split", "weeks", "steps", "ramp_scale", "diagnostics"),
-    *("cost_mean", "cost_interval", "cost_std", "penalty_mean", "penalty_frequency"),
+    *("cost_mean", "cost_interval", "weekly_cost", "penalty_mean", "penalty_frequency"),
     *("thermal_mean", "wind_mean", "seconds_per_decision"),
 }
 # The table's columns of mean power: those that the case has.
@@ -48,6 +49,58 @@ def milliseconds(seconds: float) -> str:
     """Seconds as milliseconds, with two or three significant digits."""
     value = 1000 * seconds
     return f"{value:.{2 if value < 1 else 1 if value < 100 else 0}f}"
+
+
+def verdict(comparison: Comparison) -> str:
+    """What the paired interval says of the first of two policies."""
+    if not comparison.is_clear:
+        return "can't be told apart"
+    return "cheaper" if comparison.mean < 0 else "more expensive"
+
+
+def weeks_won(comparison: Comparison) -> str:
+    """As in "won 3 and lost 14 of 18 weeks"; nothing for one week, or if all are ties."""
+    won, lost = comparison.weeks_won, comparison.weeks_lost
+    counted = comparison.weeks > 1 and won + lost
+    return f"won {won} and lost {lost} of {comparison.weeks} weeks" if counted else ""
+
+
+def deciding_week(comparison: Comparison) -> str:
+    """As in "week 10 decides: +10.3 without it"; nothing if no week does."""
+    if not (deciding := comparison.deciding_week):
+        return ""
+    return f"week {deciding.week} decides: {dollars(deciding.mean_without, '+')} without it"
+
+
+def by_week(comparison: Comparison) -> str:
+    """The weeks won, and any week that decides."""
+    return "; ".join(filter(None, [weeks_won(comparison), deciding_week(comparison)]))
+
+
+def comparison_line(name: str, other: str, paired: Comparison) -> str:
+    """All of a comparison. What it says of single weeks is on a second line."""
+    line = f"{name} minus {other}: {dollars(paired.mean, '+')} $/step"
+    if paired.interval:
+        line += f", paired 95% interval {span(paired.interval, '+')} ({verdict(paired)})"
+    return ";\n  ".join(filter(None, [line, by_week(paired)]))
+
+
+def risk_measure(metrics: Summary) -> str:
+    """What to call the cost whose spread is shown. Without batteries, the two are the same."""
+    return "operating cost" if "storage_cost_mean" in metrics else "cost"
+
+
+def operating_cost_note(summary: Summary) -> str:
+    """What the table's operating cost is; nothing without batteries."""
+    return (
+        "Operating cost leaves out the batteries' storage cost, which is mostly the booking of "
+        "stored energy."
+    ) * ("storage_cost_mean" in summary)
+
+
+def difference_of(summary: Summary) -> Comparison:
+    """The comparison that a summary holds under `difference`."""
+    return Comparison.from_json(summary["difference"], summary["weeks"])
 
 
 def heading(summary: Summary) -> str:
@@ -87,19 +140,24 @@ def html_report(summaries: Sequence[Summary]) -> str:
 
 
 def results_table(summaries: Sequence[Summary], labels: Sequence[str] | None = None) -> str:
-    """A row for each policy, under its name or under these labels."""
-    return aligned([*_header(summaries[0]), *map(_row, summaries, labels or map(label, summaries))])
+    """A row for each policy, under its name. Under `labels`, each also has its weeks won."""
+    rows = [*_header(summaries[0]), *map(_row, summaries, labels or map(label, summaries))]
+    if labels and summaries[0]["weeks"] > 1:
+        won = [str(s["difference"]["weeks_won"]) if "difference" in s else "-" for s in summaries]
+        rows = [[*row, cell] for row, cell in zip(rows, ["weeks", "won", *won], strict=True)]
+    return aligned(rows)
 
 
 def _header(summary: Summary) -> list[list[str]]:
     kinds = [kind for kind in _POWER if f"{kind}_mean" in summary]
+    above, _, below = f"{risk_measure(summary)} std".partition(" ")
     return [
-        ["", "cost", "", "cost", "penalty", "penalty", *kinds, "ms a"],
+        ["", "cost", "", above, "penalty", "penalty", *kinds, "ms a"],
         [
             "policy",
             "$/step",
             "95% interval",
-            "std",
+            below,
             "$/step",
             "steps",
             *["MW"] * len(kinds),
@@ -113,7 +171,7 @@ def _row(summary: Summary, name: str) -> list[str]:
         name,
         dollars(summary["cost_mean"]),
         span(summary["cost_interval"]),
-        dollars(summary["cost_std"]),
+        dollars(summary["operating_cost_std"]),
         dollars(summary["penalty_mean"]),
         f"{summary['penalty_frequency']:.2%}",
         *(f"{summary[kind + '_mean']:,.1f}" for kind in _POWER if f"{kind}_mean" in summary),
@@ -123,8 +181,13 @@ def _row(summary: Summary, name: str) -> list[str]:
 
 def _notes(summaries: Sequence[Summary]) -> list[str]:
     return [
-        *(_comparison(summary) for summary in summaries if "difference" in summary),
+        *(
+            comparison_line(name_of(s), s["difference"]["from"], difference_of(s))
+            for s in summaries
+            if "difference" in s
+        ),
         caveat(summaries[0]["weeks"]),
+        operating_cost_note(summaries[0]),
         *(
             f"{name_of(s)} acts through the wrappers of {s['wrap']}"
             for s in summaries
@@ -132,16 +195,6 @@ def _notes(summaries: Sequence[Summary]) -> list[str]:
         ),
         *map(_diagnostics, summaries),
     ]
-
-
-def _comparison(summary: Summary) -> str:
-    other, mean, interval = (summary["difference"][key] for key in ("from", "mean", "interval"))
-    line = f"{name_of(summary)} minus {other}: {dollars(mean, '+')} $/step"
-    if not interval:
-        return line
-    verdict = "cheaper" if mean < 0 else "more expensive"
-    verdict = verdict if Interval(mean, *interval).excludes_zero else "can't be told apart"
-    return f"{line}, paired 95% interval {span(interval, '+')} ({verdict})"
 
 
 def _diagnostics(summary: Summary) -> str:

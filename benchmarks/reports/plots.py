@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from benchmarks.reports.formatting import heading, label
+from benchmarks.scoring.metrics import operating_cost
 from benchmarks.scoring.result import Summary, name_of
 from benchmarks.scoring.trace import Trace
 from edgym.arrays import Floats
@@ -20,6 +21,7 @@ from edgym.files import replacing
 
 Point = tuple[float, float, str]  # mean cost, its standard deviation, and a note beside the mark
 _MARKERS = "osD^vP*Xh<>"
+_BATTERY_FLOWS = (("discharging", np.maximum, "#4c9f70"), ("charging", np.minimum, "#b565a7"))
 
 
 class _Figure(Figure):
@@ -42,8 +44,10 @@ def save(figure: Figure, path: Path) -> None:
         figure.savefig(file, format="png", dpi=100, metadata={"Software": None})
 
 
-def mean_against_std(series: Mapping[str, Sequence[Point]], title: str = "") -> Figure:
-    """One line of marks for each name. Lower is cheaper, and further left is steadier."""
+def mean_against_std(
+    series: Mapping[str, Sequence[Point]], title: str = "", measure: str = "cost"
+) -> Figure:
+    """One line of marks for each name. Lower is cheaper, and further left `measure` is steadier."""
     figure = _Figure(figsize=(8, 4.5), layout="constrained")
     axes: Any = figure.subplots()
     for index, (name, points) in enumerate(series.items()):
@@ -59,7 +63,7 @@ def mean_against_std(series: Mapping[str, Sequence[Point]], title: str = "") -> 
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
         axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.set_xlabel(r"standard deviation of cost, \$ a step")
+    axes.set_xlabel(rf"standard deviation of {measure}, \$ a step")
     axes.set_ylabel(r"mean cost, \$ a step")
     axes.set_title(literal(title), loc="left")
     axes.margins(0.08)
@@ -108,8 +112,8 @@ def worst_hours_of(summary: Summary, trace: Trace) -> Figure:
 
 
 def worst_hours(trace: Trace, hours: int = 12) -> slice:
-    """The rows around the hour of most penalty (or cost, if there is none), within its episode."""
-    badness = trace.penalty_cost if trace.penalised.any() else trace.cost
+    """The rows around the hour of most penalty, or else of operating cost, within its episode."""
+    badness = trace.penalty_cost if trace.penalised.any() else operating_cost(trace)
     hour = np.convolve(badness, np.ones(min(STEPS_PER_HOUR, len(trace))), mode="same")
     peak, length = int(np.argmax(hour + badness)), hours * STEPS_PER_HOUR
     episode = np.flatnonzero(trace.episode == trace.episode[peak])
@@ -148,15 +152,15 @@ def hours(traces: Mapping[str, Trace], title: str = "") -> Figure:
             axes.plot(time, total[kind], color=colour, label=f"used{whose}")
         supply.plot(time, total["thermal"], color=colour, label=f"thermal{whose}")
         if stores:
-            supply.fill_between(
-                time, total["battery"], color=colour, alpha=0.3, label=f"batteries{whose}"
-            )
+            for what, part, tint in _BATTERY_FLOWS:
+                flow = part(total["battery"], 0)
+                supply.fill_between(time, flow, color=tint, lw=0, alpha=0.5, label=what + whose)
             panels[-2].plot(time, total["stored"], color=colour)
         penalty.fill_between(time, trace.penalty_cost, step="mid", color=colour, alpha=0.6)
     figure.suptitle(literal(title))
     for kind, axes in weather.items():
         axes.set(ylabel=f"{kind}, MW", ylim=(0, None))
-    supply.set(ylabel="MW" + "\n(below 0: charging)" * stores)
+    supply.set(ylabel="MW")
     if stores:
         panels[-2].set(ylabel="stored, MWh", ylim=(0, None))
     penalty.set(ylabel=r"penalty, \$ a step", xlabel="UTC")
@@ -164,7 +168,7 @@ def hours(traces: Mapping[str, Trace], title: str = "") -> Figure:
     penalty.xaxis.set_major_formatter(dates.ConciseDateFormatter(penalty.xaxis.get_major_locator()))
     for axes in (*weather.values(), supply):
         above = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
-        axes.legend(frameon=False, fontsize=9, ncols=4, columnspacing=1.2, **above)
+        axes.legend(frameon=False, fontsize=9, ncols=4 - stores, columnspacing=1.2, **above)
     for axes in panels:
         if axes.get_ylim()[1] >= 1000:
             axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))

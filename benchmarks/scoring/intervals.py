@@ -2,6 +2,8 @@
 
 Steps depend strongly on each other, so whole weeks are resampled, and an agent's seeds with them.
 Weekly costs are skewed, so the bootstrap is studentised: plain percentiles cover too seldom.
+Resamples that miss one outlying week have almost no spread, which would put the studentised ends
+far beyond anything that was observed. So the ends are kept within the weekly values.
 """
 
 from typing import NamedTuple
@@ -13,7 +15,7 @@ from edgym.arrays import Floats
 
 RESAMPLES = 4000
 FEW_WEEKS = 13  # below this, a user is told that intervals are rough
-# Fewer than five weeks have too few different resamples, so Student's t stands in.
+BOOTSTRAP_WEEKS = 5  # fewer have too few different resamples, so Student's t stands in
 _STUDENT = {2: 12.706, 3: 4.303, 4: 3.182}
 
 
@@ -52,7 +54,7 @@ def caveat(weeks: int) -> str:
     if weeks == 1:
         return "One week is too few for an interval: whole weeks are resampled."
     if weeks in _STUDENT:
-        return f"{weeks} weeks are too few for a useful interval: score at least 5."
+        return f"{weeks} weeks are too few for a useful interval: score at least {BOOTSTRAP_WEEKS}."
     if weeks < FEW_WEEKS:
         return f"Intervals from {weeks} weeks are rough, and tend to be too narrow."
     return ""
@@ -84,8 +86,20 @@ def _interval(terms: list[Floats], resamples: int) -> Interval | None:
     drawn = [t[random.randint(len(t), size=(resamples, len(t), 1)), columns] for t in terms]
     means, errors = _estimate(drawn)
     varied = errors > 1e-6 * error
-    low, high = np.quantile((means[varied] - mean) / errors[varied], [0.025, 0.975])
-    return Interval(mean, float(mean - high * error), float(mean - low * error))
+    ends = mean - error * np.quantile((means[varied] - mean) / errors[varied], [0.975, 0.025])
+    if weeks >= FEW_WEEKS:  # the range of fewer weeks misses the true mean too often
+        ends = np.clip(ends, *_observed_range(terms))
+    return Interval(mean, *ends.tolist())
+
+
+def _observed_range(terms: list[Floats]) -> tuple[float, float]:
+    """From the lowest week to the highest, or over the seeds' means if those reach further."""
+    by_week = np.sum([term.mean(axis=0) for term in terms], axis=0)
+    by_seed = [term.mean(axis=1) for term in terms]
+    return (
+        min(by_week.min(), sum(means.min() for means in by_seed)),
+        max(by_week.max(), sum(means.max() for means in by_seed)),
+    )
 
 
 def _estimate(terms: list[Floats]) -> tuple[Floats, Floats]:

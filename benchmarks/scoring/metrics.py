@@ -12,12 +12,23 @@ from edgym.case import STEPS_PER_HOUR, STEPS_PER_WEEK
 TAIL = 0.01
 
 
+def operating_cost(trace: Trace) -> Floats:
+    """(steps,): the cost without the storage cost.
+
+    That is mostly the booking of stored energy, which moves cost between steps and is no risk.
+    The batteries' wear goes with it, as a trace does not hold the two apart.
+    """
+    arrays = trace.arrays()
+    return np.sum([arrays[k] for k in arrays if k.endswith("_cost") and k != "storage_cost"], 0)
+
+
 def episode_metrics(trace: Trace) -> dict[str, float]:
     """The metrics of one episode, by the names that `evaluate --json` gives them."""
     arrays, hours_a_week = trace.arrays(), STEPS_PER_WEEK / STEPS_PER_HOUR
-    metrics = {
-        "cost_mean": trace.cost.mean(),
-        "cost_std": trace.cost.std(),
+    metrics: dict[str, float] = {}
+    for name, cost in _costs(trace).items():
+        metrics |= {f"{name}_mean": cost.mean(), f"{name}_std": cost.std()}
+    metrics |= {
         "penalty_mean": trace.penalty_cost.mean(),
         "penalty_frequency": trace.penalised.mean(),
         "thermal_mean": trace.thermal.sum(axis=1).mean(),
@@ -42,14 +53,30 @@ def weekly_metrics(traces: Sequence[Trace]) -> dict[str, Floats]:
 def pooled(weekly: dict[str, Floats]) -> dict[str, float]:
     """The metrics over all the steps of episodes of equal length, given in any shape."""
     metrics = {name: float(values.mean()) for name, values in weekly.items()}
-    variance = np.mean(weekly["cost_std"] ** 2) + weekly["cost_mean"].var()
-    for kind in [name.partition("_")[0] for name in weekly if name.endswith("_available_mean")]:
-        used, available = metrics[f"{kind}_mean"], metrics[f"{kind}_available_mean"]
-        metrics[f"{kind}_curtailed"] = max(1 - used / available, 0.0) if available else 0.0
-    return metrics | {"cost_std": math.sqrt(variance)}
+    for cost in [name.removesuffix("_std") for name in weekly if name.endswith("_std")]:
+        variance = np.mean(weekly[f"{cost}_std"] ** 2) + weekly[f"{cost}_mean"].var()
+        metrics[f"{cost}_std"] = math.sqrt(variance)
+    kinds = [name.partition("_")[0] for name in weekly if name.endswith("_available_mean")]
+    for name, group in ({kind: [kind] for kind in kinds} | {"renewables": kinds}).items():
+        used = sum(metrics[f"{kind}_mean"] for kind in group)
+        available = sum(metrics[f"{kind}_available_mean"] for kind in group)
+        metrics[f"{name}_curtailed"] = max(1 - used / available, 0.0) if available else 0.0
+    return metrics
 
 
-def tail_cost(traces: Sequence[Trace]) -> float:
-    """The mean of the costliest 1% of steps."""
-    cost = np.concatenate([trace.cost for trace in traces])
-    return float(np.sort(cost)[-math.ceil(TAIL * len(cost)) :].mean())
+def tail_costs(traces: Sequence[Trace]) -> dict[str, float]:
+    """The mean of the costliest 1% of steps, by cost and by operating cost."""
+    episodes, tails = [_costs(trace) for trace in traces], {}
+    for name in episodes[0]:
+        cost = np.sort(np.concatenate([costs[name] for costs in episodes]))
+        tails[f"{name}_tail"] = float(cost[-math.ceil(TAIL * len(cost)) :].mean())
+    return tails
+
+
+def run_metrics(traces: Sequence[Trace]) -> dict[str, float]:
+    """Every metric that the traces of a run's episodes give."""
+    return pooled(weekly_metrics(traces)) | tail_costs(traces)
+
+
+def _costs(trace: Trace) -> dict[str, Floats]:
+    return {"cost": trace.cost, "operating_cost": operating_cost(trace)}

@@ -9,9 +9,10 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
+from benchmarks.scoring.comparison import compare
 from benchmarks.scoring.episode import Episode
-from benchmarks.scoring.intervals import cost_interval, paired_difference
-from benchmarks.scoring.metrics import pooled, tail_cost, weekly_metrics
+from benchmarks.scoring.intervals import cost_interval
+from benchmarks.scoring.metrics import run_metrics, weekly_metrics
 from benchmarks.scoring.trace import Trace, format_of
 from edgym import Case
 from edgym.arrays import Floats
@@ -67,8 +68,7 @@ class Result:
     @cached_property
     def metrics(self) -> dict[str, float]:
         """Over all steps, by the names that `evaluate --json` gives them."""
-        return pooled(self.weekly) | {
-            "cost_tail": tail_cost([episode.trace for episode in self.episodes]),
+        return run_metrics([episode.trace for episode in self.episodes]) | {
             "seconds_per_decision": sum(e.seconds for e in self.episodes) / self.steps,
             "cpu_seconds_per_decision": sum(e.cpu_seconds for e in self.episodes) / self.steps,
         }
@@ -115,14 +115,8 @@ class Result:
             "versions": {"python": platform.python_version(), **package_versions()},
         }
         if first is not None and first is not self:
-            paired = paired_difference(weekly, first.weekly["cost_mean"])
-            if paired and self.is_bound != first.is_bound:  # nothing is cheaper than the bound
-                paired = paired.cut_at_zero()
-            content["difference"] = {
-                "from": first.run.name or first.run.policy,
-                "mean": self.metrics["cost_mean"] - first.metrics["cost_mean"],
-                "interval": paired and [paired.low, paired.high],
-            }
+            paired = compare(weekly, first.weekly["cost_mean"], self.is_bound != first.is_bound)
+            content["difference"] = {"from": first.run.name or first.run.policy, **paired.as_json()}
         return content
 
 

@@ -93,7 +93,10 @@ def test_a_result_opens_whole(release, folder):
     summaries = read(folder / "result" / "result.json")["results"]
     for result, stored in zip(results.values(), summaries, strict=True):
         for key in stored.keys() - {"trace", "picture"}:
-            assert result.summary[key] == stored[key], key
+            found = result.summary[key]
+            if key == "difference":  # which gains keys, as the summary does
+                found = {name: found[name] for name in stored[key]}
+            assert found == stored[key], key
         columns = trace(folder / "result" / stored["trace"])
         for column in columns.keys() - {"time"}:
             assert list(result.trace[column]) == list(map(float, columns[column])), column

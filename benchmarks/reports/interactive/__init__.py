@@ -1,1 +1,1 @@
-"""The HTML report: `analysis` computes, `tables` and `page` write, and `charts.js` draws."""
+"""The HTML report: `analysis` computes, `tables` and `page` write, and the scripts draw."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.scoring.metrics import operating_cost
 from benchmarks.scoring.trace import VIOLATIONS, Trace
 from edgym import Case
 from edgym.arrays import Floats, Ints
@@ -56,7 +57,7 @@ def mean_by(group: Ints, values: Floats, groups: int) -> Floats:
 def worst_events(trace: Trace) -> list[Event]:
     """The runs of penalty steps with most penalty. Steps up to an hour apart are one event.
 
-    Without any penalty step, they are the costliest hours of the costliest days.
+    Without any penalty step, they are the hours of most operating cost, each on another day.
     """
     rows = np.flatnonzero(trace.penalised)
     if not len(rows):
@@ -67,7 +68,7 @@ def worst_events(trace: Trace) -> list[Event]:
 
 
 def _costliest_hours(trace: Trace) -> list[Event]:
-    hour, cost = trace.time.astype("datetime64[h]"), trace.cost
+    hour, cost = trace.time.astype("datetime64[h]"), operating_cost(trace)
     hours = _split(np.arange(len(trace)), (hour[1:] != hour[:-1]) | (np.diff(trace.episode) != 0))
     by_day: dict[np.datetime64, Event] = {}
     for run in sorted(hours, key=lambda run: -cost[run].sum()):

@@ -1,64 +1,128 @@
-// What clicks do. This follows charts.js in one module.
+// What clicks do. This follows charts.js and dispatch.js in one module.
 
 const all = (selector) => [...document.querySelectorAll(selector)];
-const weekMenu = document.getElementById("week");
-const rowsOf = (event) => [Number(event.dataset.start), Number(event.dataset.stop)];
+const byId = (id) => document.getElementById(id);
+const nameOf = (index) => data.policies[index].name;
+const ownerOf = (event) => Number(event.closest("[data-policy]").dataset.policy);
 const drawTimes = () => [drawParts("week", "week", 1), drawParts("hour", "hour of day, UTC", 0)];
+// What is drawn anew after each kind of choice.
+const REDRAW = {
+  policy: () => [...drawTimes(), drawDispatch(), drawLines()],
+  reference: () => [drawCumulative(), ...drawTimes()],
+  risk: () => [drawRisk()],
+  costs: drawTimes,
+};
 
+function timesCaption() {
+  const [own, reference] = [data.policies[view.policy], data.policies[view.reference]];
+  const money = (value, signDisplay) =>
+    value.toLocaleString("en", { minimumFractionDigits: 1, maximumFractionDigits: 1, signDisplay });
+  return view.costs === "own"
+    ? `${own.name}: ${money(own.mean)} $ a step`
+    : `${own.name} minus ${reference.name}: net ${money(own.mean - reference.mean, "always")} $ a step`;
+}
+
+function dispatchCaption() {
+  const [from, to] = view.rows.map((row) => timeOf(row));
+  const caption = `${nameOf(view.policy)}, week ${view.week + 1}, ${from} to ${to} UTC.`;
+  const [start, stop] = view.event ? rowsOf(view.event) : [];
+  const inView = start <= view.rows[1] && stop > view.rows[0];
+  return inView ? `${caption} Shaded: the event of ${nameOf(ownerOf(view.event))} at ${timeOf(start)}.` : caption;
+}
+
+// Make the controls, tables and captions say what `view` holds.
 function markChoices() {
   for (const button of all("[data-choice] button")) {
     button.ariaPressed = String(view[button.parentElement.dataset.choice]) === button.value;
   }
-  for (const part of all("[data-policy]")) part.hidden = Number(part.dataset.policy) !== view.policy;
-  for (const row of all("[data-start]")) row.ariaCurrent = String(rowsOf(row)) === String(view.event);
-  weekMenu.value = view.week;
+  for (const menu of all("select[data-choice]")) menu.value = view[menu.dataset.choice];
+  for (const choice of ["policy", "reference"]) {
+    for (const part of all(`[data-${choice}]`)) part.hidden = Number(part.dataset[choice]) !== view[choice];
+  }
+  for (const name of all("[data-name]")) name.textContent = nameOf(view[name.dataset.name]);
+  for (const row of all("[data-start]")) row.ariaCurrent = row === view.event;
+  byId("week").value = view.week;
+  byId("back").hidden = !view.event;
+  byId("times-caption").textContent = timesCaption();
+  byId("dispatch-caption").textContent = dispatchCaption();
+}
+
+function choose(choice, value) {
+  view[choice] = typeof view[choice] === "number" ? Number(value) : value;
+  markChoices();
+  return Promise.all(REDRAW[choice]());
+}
+
+// Show the steps `first` to `last`, as far as they lie in this week.
+function show(week, first = -Infinity, last = Infinity) {
+  const start = week * data.weekSteps;
+  Object.assign(view, { week, rows: [Math.max(first, start), Math.min(last, start + data.weekSteps - 1)] });
+  markChoices();
+  return drawDispatch();
 }
 
 // Show the rows from `start` to before `stop`, with some hours on either side.
-function focus(start, stop, event = null) {
-  Object.assign(view, { week: weekOf(start), event });
+function showAround(start, stop) {
   const margin = 6 * (data.policies[0].series.stored ? 18 : 6); // batteries are filled a day before
-  const first = view.week * data.weekSteps;
-  const rows = [Math.max(start - margin, first), Math.min(stop + margin, first + data.weekSteps) - 1];
-  markChoices();
-  return drawDispatch(rows.map((row) => timeOf(row)));
+  return show(weekOf(start), start - margin, stop + margin - 1);
 }
 
-const focusWeek = (week) => focus(week * data.weekSteps, (week + 1) * data.weekSteps, view.event);
-const scrollToDispatch = () => document.getElementById("dispatch").scrollIntoView();
+function showEvent(row) {
+  view.event = row;
+  return showAround(...rowsOf(row));
+}
 
-function choose(choice, value) {
-  view[choice] = choice === "policy" ? Number(value) : value;
-  markChoices();
-  if (choice === "risk") return [drawRisk()];
-  return [...drawTimes(), ...(choice === "policy" ? [drawDispatch(), drawLines()] : [])];
+// Scale the span by `zoom`, and move it by the share `shift` of itself, up to the week's ends.
+function move({ zoom = 1, shift = 0 }) {
+  const [[first, last], start] = [view.rows, view.week * data.weekSteps];
+  const span = Math.min(Math.max(Math.round((last - first) * zoom), 6), data.weekSteps - 1);
+  const wanted = Math.round((first + last - span) / 2 + shift * span);
+  const from = Math.min(Math.max(wanted, start), start + data.weekSteps - 1 - span);
+  return show(view.week, from, from + span);
+}
+
+// After the reader has dragged, show whole steps, and at least two.
+function followDrag(changes) {
+  if (!Object.keys(changes).some((key) => key.includes(".range"))) return;
+  const [start, zero] = [view.week * data.weekSteps, Date.parse(data.weekStarts[view.week])];
+  const parse = (time) => Date.parse(`${time.includes(" ") ? time.replace(" ", "T") : `${time}T00:00`}Z`);
+  const [first, last] = byId("dispatch-chart").layout.xaxis.range.map((time) => (parse(time) - zero) / STEP_MS);
+  show(view.week, start + Math.floor(first), start + Math.ceil(last));
+}
+
+function goToDispatch() {
+  byId("dispatch").scrollIntoView();
+  byId("dispatch-caption").focus({ preventScroll: true });
 }
 
 data.weekStarts.forEach((start, week) => {
-  weekMenu.add(new Option(`Week ${week + 1}, from ${start.slice(0, 10)}`, week));
+  byId("week").add(new Option(`Week ${week + 1}, from ${start.slice(0, 10)}`, week));
 });
-const worst = rowsOf(document.querySelector(`[data-policy="${view.policy}"] [data-start]`));
-await Promise.all([drawCumulative(), drawRisk(), ...drawTimes(), focus(...worst, worst), drawLines()]);
+const worst = document.querySelector(`[data-policy="${view.policy}"] [data-start]`);
+await Promise.all([drawCumulative(), drawRisk(), ...drawTimes(), showEvent(worst), drawLines()]);
 
 for (const button of all("[data-choice] button")) {
   button.onclick = () => choose(button.parentElement.dataset.choice, button.value);
 }
-for (const row of all("[data-start]")) {
-  row.onclick = () => focus(...rowsOf(row), rowsOf(row)).then(scrollToDispatch);
-}
-weekMenu.onchange = () => focusWeek(Number(weekMenu.value));
-document.getElementById("whole-week").onclick = () => focusWeek(view.week);
-document.getElementById("week-chart").on("plotly_click", ({ points }) => {
-  focusWeek(points[0].pointIndex).then(scrollToDispatch);
-});
-document.getElementById("cumulative-chart").on("plotly_click", ({ points: [point] }) => {
-  const row = data.hourly[point.pointIndex];
-  focus(row, row + 1).then(scrollToDispatch);
-  choose("policy", point.curveNumber);
-});
-matchMedia("(prefers-color-scheme: dark)").onchange = () => {
-  drawCumulative();
-  drawRisk();
-  choose("policy", view.policy);
+for (const menu of all("select[data-choice]")) menu.onchange = () => choose(menu.dataset.choice, menu.value);
+for (const row of all("[data-start]")) row.onclick = () => showEvent(row).then(goToDispatch);
+for (const button of all("[data-zoom], [data-shift]")) button.onclick = () => move(button.dataset);
+byId("week").onchange = ({ target }) => show(Number(target.value));
+byId("whole-week").onclick = () => show(view.week);
+byId("back").onclick = () => {
+  choose("policy", ownerOf(view.event));
+  byId("events").scrollIntoView();
+  view.event.querySelector("button").focus();
 };
+byId("dispatch-chart").on("plotly_doubleclick", () => show(view.week));
+byId("dispatch-chart").on("plotly_relayout", followDrag);
+// Plotly would take a swipe for a zoom, and the page could not be scrolled.
+byId("dispatch-chart").addEventListener("touchstart", (touch) => touch.stopPropagation(), { capture: true, passive: true });
+byId("week-chart").on("plotly_click", ({ points }) => show(points[0].pointIndex).then(goToDispatch));
+byId("cumulative-chart").on("plotly_click", ({ points: [point] }) => {
+  const row = data.hourly[point.pointIndex];
+  showAround(row, row + 1);
+  choose("policy", point.curveNumber).then(goToDispatch);
+});
+matchMedia("(prefers-color-scheme: dark)").onchange = () => [drawCumulative(), drawRisk(), ...REDRAW.policy()];
 document.body.dataset.ready = "true";

@@ -3,7 +3,7 @@
 import base64
 import gzip
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from html import escape
 from pathlib import Path
 from string import Template
@@ -11,7 +11,7 @@ from string import Template
 from benchmarks.reports.formatting import heading
 from benchmarks.reports.interactive import tables
 from benchmarks.reports.interactive.policy import Reported, chart_data
-from benchmarks.reports.interactive.tables import Html, tag
+from benchmarks.reports.interactive.tables import for_each, tag
 from benchmarks.scoring.intervals import caveat
 from edgym import Case, InputError, __version__
 from edgym.errors import import_extra
@@ -44,10 +44,8 @@ def write(path: Path, policies: Sequence[Reported], case: Case | None) -> None:
     def asset(name: str) -> str:
         return Path(__file__).with_name(name).read_text(encoding="utf-8")
 
-    def for_each(contents: Iterable[Html]) -> str:
-        return "".join(tag("div", part, data_policy=i) for i, part in enumerate(contents))
-
     first = policies[0]
+    has_batteries = "storage" in first.parts
     data = json.dumps(chart_data(policies), separators=(",", ":"), allow_nan=False)
     buttons = (
         tag("button", tables.name(policy, index), type="button", value=index, title=policy.name)
@@ -56,17 +54,20 @@ def write(path: Path, policies: Sequence[Reported], case: Case | None) -> None:
     page = Template(asset("page.html")).substitute(
         version=__version__,
         heading=escape(heading(first.summary)),
-        first=escape(first.name),
-        layout="several" if len(policies) > 1 else "single",
+        layout=("several" if len(policies) > 1 else "single") + " batteries" * has_batteries,
         caveat=caveat(len(first.weekly["cost_mean"])),
         buttons="".join(buttons),
+        options="".join(tag("option", p.name, value=i) for i, p in enumerate(policies)),
         summary=tables.summary(policies),
+        best_two=tables.best_two(policies),
         parts=tables.parts(policies),
-        events=for_each(tables.events(policy, policies) for policy in policies),
-        lines=for_each(tables.lines(p, case) if case else tag("p", NO_CASE) for p in policies),
+        events=for_each("policy", (tables.events(policy, policies) for policy in policies)),
+        lines=for_each(
+            "policy", (tables.lines(p, case) if case else tag("p", NO_CASE) for p in policies)
+        ),
         style=asset("style.css"),
         data=base64.b64encode(gzip.compress(data.encode(), 6, mtime=0)).decode(),
         plotly=import_extra("plotly.offline", "report").get_plotlyjs(),
-        script=asset("charts.js") + asset("controls.js"),
+        script="".join(map(asset, ("charts.js", "dispatch.js", "controls.js"))),
     )
     write_text(path, page)

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.reports.formatting import risk_measure
 from benchmarks.reports.interactive import analysis
-from benchmarks.scoring.metrics import pooled, tail_cost, weekly_metrics
+from benchmarks.scoring.comparison import Comparison, compare
+from benchmarks.scoring.metrics import run_metrics, weekly_metrics
 from benchmarks.scoring.result import Summary
 from benchmarks.scoring.trace import VIOLATIONS, Trace
 from edgym import Case
@@ -23,19 +25,29 @@ class Reported:
         self.name, self.summary = name + " (bound)" * summary["bound"], summary
         self.trace = Trace.joined(episodes)
         self.weekly = weekly_metrics(episodes)
-        self.metrics = pooled(self.weekly) | {"cost_tail": tail_cost(episodes)}
+        self.metrics = run_metrics(episodes)
         self.parts = analysis.cost_parts(self.trace, case)
         self.events = analysis.worst_events(self.trace)
         self.lines = [] if case is None else analysis.busiest_lines(episodes, case)
 
+    def minus(self, other: "Reported") -> Comparison:
+        """The paired comparison of the two policies' costs."""
+        with_bound = self.summary["bound"] != other.summary["bound"]
+        return compare(self.weekly["cost_mean"], other.weekly["cost_mean"], with_bound)
+
+
+def by_cost(policies: Sequence[Reported]) -> list[Reported]:
+    """The policies other than the bound, the cheapest first."""
+    ranked = (policy for policy in policies if not policy.summary["bound"])
+    return sorted(ranked, key=lambda policy: policy.metrics["cost_mean"])
+
 
 def chart_data(policies: Sequence[Reported]) -> dict[str, Any]:
-    """All that `charts.js` draws. The policies share their steps, demand and weather."""
+    """All that the charts show. The policies share their steps, demand and weather."""
     shared, weeks = policies[0].trace, len(policies[0].weekly["cost_mean"])
     week = np.unique(shared.episode, return_inverse=True)[1]
     hour = shared.time.astype("datetime64[h]").astype(int) % 24
     hourly = np.append(np.arange(0, len(shared) - 1, STEPS_PER_HOUR), len(shared) - 1)
-    baseline = shared.cost if len(policies) > 1 else 0
 
     def own(policy: Reported) -> dict[str, Any]:
         arrays = policy.trace.arrays()
@@ -43,8 +55,9 @@ def chart_data(policies: Sequence[Reported]) -> dict[str, Any]:
         series = totals | {kind: arrays[kind] for kind in VIOLATIONS}
         return {
             "name": policy.name,
-            **{key: policy.metrics[key] for key in ("cost_mean", "cost_std", "cost_tail")},
-            "cumulative": _rounded(np.cumsum(policy.trace.cost - baseline)[hourly]),
+            "mean": policy.metrics["cost_mean"],
+            **{key: policy.metrics[f"operating_cost_{key}"] for key in ("std", "tail")},
+            "cumulative": _rounded(np.cumsum(policy.trace.cost)[hourly]),
             "week": {
                 k: _rounded(analysis.mean_by(week, v, weeks)) for k, v in policy.parts.items()
             },
@@ -60,6 +73,7 @@ def chart_data(policies: Sequence[Reported]) -> dict[str, Any]:
         "weekSteps": len(shared) // weeks,
         "weekStarts": [f"{time}Z" for time in shared.time[:: len(shared) // weeks]],
         "hourly": hourly.tolist(),
+        "riskMeasure": risk_measure(policies[0].metrics),
         "demand": _rounded(shared.demand),
         "available": {k: _rounded(shared.arrays()[f"{k}_available"]) for k in shared.renewables},
         "policies": [own(policy) for policy in policies],

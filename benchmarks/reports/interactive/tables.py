@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
+from benchmarks.reports import formatting
 from benchmarks.reports.formatting import dollars, milliseconds, span
-from benchmarks.reports.interactive.policy import Reported
-from benchmarks.scoring.intervals import paired_difference
+from benchmarks.reports.interactive.policy import Reported, by_cost
+from benchmarks.scoring.metrics import operating_cost
 from benchmarks.scoring.trace import VIOLATIONS, stamp
 from edgym import Case
 from edgym.case import STEPS_PER_HOUR
@@ -31,65 +32,85 @@ def name(policy: Reported, index: int) -> Html:
     return tag("span", policy.name, class_="name", style=f"--colour: var(--policy-{index % 10})")
 
 
-def _table(header: Sequence[str], rows: Iterable[Html]) -> Html:
+def for_each(choice: str, contents: Iterable[str]) -> Html:
+    """One content for each policy. Only that of the chosen `policy` or `reference` is shown."""
+    return Html(
+        "".join(
+            tag("div", part, **{f"data_{choice}": index}, **({"hidden": ""} if index else {}))
+            for index, part in enumerate(contents)
+        )
+    )
+
+
+def _table(header: Sequence[str], rows: Iterable[Html], caption: str = "") -> Html:
     head = tag("thead", tag("tr", *(tag("th", text, scope="col") for text in header)))
-    return tag("div", tag("table", head, tag("tbody", *rows)), class_="scroll", tabindex=0)
+    table = tag("table", *[tag("caption", caption)] * bool(caption), head, tag("tbody", *rows))
+    return tag("div", table, class_="scroll", tabindex=0)
 
 
 def _row(first: str, *cells: str, **attributes: object) -> Html:
     return tag("tr", tag("th", first, scope="row"), *(tag("td", c) for c in cells), **attributes)
 
 
-def _above(value: str, note: str) -> Html:
-    return tag("span", value, tag("small", note))
+def _above(value: str, *notes: str) -> Html:
+    return tag("span", value, *(tag("small", note) for note in notes if note))
 
 
 def summary(policies: Sequence[Reported]) -> Html:
-    """A row for each policy, with its paired difference from the first."""
-    first, compared = policies[0], len(policies) > 1
-    kinds = first.trace.renewables
+    """A row for each policy, with its paired difference from each policy as the reference."""
+    compared, ranked = len(policies) > 1, by_cost(policies)
+    least = ranked[0].metrics["cost_mean"] if len(ranked) > 1 else None
+    kinds = " and ".join(policies[0].trace.renewables).replace("solar", "sun")
     header = [
         "Policy",
         _above("Cost", "$ a step"),
-        *[_above("Difference", "from the first, $ a step")] * compared,
+        *[_above("Difference", "from the reference, $ a step")] * compared,
         _above("Penalty", "$ a step"),
         _above("Penalty steps", "share"),
         _above("Unserved", "MWh a week"),
-        *(_above("Curtailed", kind) for kind in kinds),
+        _above("Curtailed", kinds),
         _above("Decision", "ms"),
     ]
     rows = []
     for index, policy in enumerate(policies):
         metrics, interval = policy.metrics, policy.summary["cost_interval"]
+        is_cheapest = policy in ranked and metrics["cost_mean"] == least
+        mark = [" ", tag("span", "cheapest", class_="badge good")] * is_cheapest
         rows.append(
             _row(
-                name(policy, index),
+                tag("span", name(policy, index), *mark),
                 _above(tag("b", dollars(metrics["cost_mean"])), span(interval) if interval else ""),
-                *[_difference(policy, first)] * compared,
+                *[for_each("reference", (_difference(policy, p) for p in policies))] * compared,
                 dollars(metrics["penalty_mean"]),
                 f"{metrics['penalty_frequency']:.2%}",
                 f"{metrics['unserved_mwh_per_week']:,.1f}",
-                *(f"{metrics[f'{kind}_curtailed']:.1%}" for kind in kinds),
+                f"{metrics['renewables_curtailed']:.1%}",
                 milliseconds(policy.summary["seconds_per_decision"]),
             )
         )
     return _table(header, rows)
 
 
-def _difference(policy: Reported, first: Reported) -> str:
-    if policy is first:
-        return tag("small", "baseline")
-    mean = policy.metrics["cost_mean"] - first.metrics["cost_mean"]
-    paired = paired_difference(policy.weekly["cost_mean"], first.weekly["cost_mean"])
-    if not paired:
-        return tag("b", dollars(mean, "+"))
-    if policy.summary["bound"] != first.summary["bound"]:
-        paired = paired.cut_at_zero()
-    style, verdict = ("good", "cheaper") if mean < 0 else ("bad", "more expensive")
-    if not paired.excludes_zero:
-        style, verdict = "tie", "can't be told apart"
-    badge = tag("span", verdict, class_=f"badge {style}")
-    return _above(tag("span", badge, " ", tag("b", dollars(mean, "+"))), span(paired, "+"))
+def _difference(policy: Reported, reference: Reported) -> str:
+    if policy is reference:
+        return tag("small", "reference")
+    paired = policy.minus(reference)
+    mean = tag("b", dollars(paired.mean, "+"))
+    if not paired.interval:
+        return mean
+    style = "tie" if not paired.is_clear else "good" if paired.mean < 0 else "bad"
+    badge = tag("span", formatting.verdict(paired), class_=f"badge {style}")
+    notes = formatting.weeks_won(paired), formatting.deciding_week(paired)
+    return _above(tag("span", badge, " ", mean), span(paired.interval, "+"), *notes)
+
+
+def best_two(policies: Sequence[Reported]) -> Html:
+    """The cheapest policy against the next, where the table may compare both with a third."""
+    if len(policies) < 3 or len(ranked := by_cost(policies)) < 2:
+        return Html()
+    best, second = ranked[:2]
+    line = formatting.comparison_line(best.name, second.name, best.minus(second))
+    return tag("p", tag("b", "The best two. "), f"{line}.", id="best-two")
 
 
 def parts(policies: Sequence[Reported]) -> Html:
@@ -107,10 +128,15 @@ def parts(policies: Sequence[Reported]) -> Html:
 
     header = [tag("span", k.title(), class_="name", style=f"--colour: var(--{k})") for k in keys]
     rows = (
-        _row(name(policy, i), *(dollars(mean[k]) if k in mean else "-" for k in keys), bar(mean))
-        for i, (policy, mean) in enumerate(zip(policies, means, strict=True))
+        _row(
+            name(policy, index),
+            *(dollars(mean[key]) if key in mean else "-" for key in keys),
+            tag("b", dollars(policy.metrics["cost_mean"])),
+            bar(mean),
+        )
+        for index, (policy, mean) in enumerate(zip(policies, means, strict=True))
     )
-    return _table(["Policy", *header, ""], rows)
+    return _table(["Policy", *header, "Net", ""], rows)
 
 
 def events(policy: Reported, policies: Sequence[Reported]) -> Html:
@@ -121,7 +147,9 @@ def events(policy: Reported, policies: Sequence[Reported]) -> Html:
         window, paid = policy.trace[start:stop], []
         for whose in [policy, *(other for _, other in others)]:
             steps = whose.trace[start:stop]
-            paid.append(f"{(steps.penalty_cost if penalised else steps.cost).sum():z,.0f}")
+            paid.append(
+                f"{(steps.penalty_cost if penalised else operating_cost(steps)).sum():z,.0f}"
+            )
         peaks = {kind: getattr(window, kind).max() for kind in VIOLATIONS}
         what = [f"{kind} {peak:,.1f}" for kind, peak in peaks.items() if peak > TOLERANCE_MW]
         hours, steps_over = divmod(stop - start, STEPS_PER_HOUR)
@@ -136,16 +164,16 @@ def events(policy: Reported, policies: Sequence[Reported]) -> Html:
                 data_stop=stop,
             )
         )
-    measure = "penalty" if penalised else "cost"
+    measure = "penalty" if penalised else formatting.risk_measure(policy.metrics)
     header = [
         _above("Start", "UTC"),
-        _above(measure.title(), "$"),
+        _above(measure.capitalize(), "$"),
         _above("Length", "h:min"),
         *[_above("Peak", "MW")] * bool(penalised),
         *(_above(name(other, index), f"{measure}, $") for index, other in others),
     ]
     note = "" if penalised else "This policy has no penalty step. These are its costliest hours."
-    return tag("div", tag("p", note), _table(header, rows))
+    return tag("div", tag("p", note), _table(header, rows, f"Worst events of {policy.name}"))
 
 
 def lines(policy: Reported, case: Case) -> Html:
@@ -171,4 +199,4 @@ def lines(policy: Reported, case: Case) -> Html:
         for use in policy.lines
     )
     note = "" if policy.lines[0].binding else "No line binds. These come closest to their limits."
-    return tag("div", tag("p", note), _table(header, rows))
+    return tag("div", tag("p", note), _table(header, rows, f"Busiest lines of {policy.name}"))

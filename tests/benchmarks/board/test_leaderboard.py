@@ -3,6 +3,7 @@ import gzip
 import html
 import json
 import os
+import re
 import subprocess
 from dataclasses import replace
 
@@ -20,12 +21,13 @@ from benchmarks.board.entry import BOUND, RERUN, Entry, Scored, read_entries, re
 from benchmarks.board.picture import picture
 from benchmarks.board.standings import rank_line
 from benchmarks.cli import run_command
+from benchmarks.reports.formatting import dollars
 from benchmarks.scoring.runner import Run
 from edgym import InputError
 from edgym.io.case.folder import SHIPPED_CASES
 from edgym.io.case.writer import write_case
 from tests.benchmarks.helpers import EDGYM, run_here, user
-from tests.tiny import tiny_case, triangle
+from tests.tiny import day_ahead_case, tiny_case, triangle
 
 # Stands in for the shipped case of that name, whose test split is a year.
 TINY = tiny_case(replace(triangle(), name="ieee14"))
@@ -155,6 +157,40 @@ def test_the_page_ranks_marks_ties_and_measures_the_gap(tmp_path):
     assert "| ppo | - | 2: 797.0 to 801.0, std 2.8 | an hour |" in lines
 
 
+def test_the_page_counts_weeks_and_names_one_that_decides(tmp_path):
+    weather = 1000 + 100 * np.arange(18.0)
+    more = np.array([-4.0, -2] * 9)
+    more[9] = 1312
+    entry("rob_dus", weather).write(tmp_path)
+    entry("la_ed", weather + more).write(tmp_path)
+    entry("myopic", weather + more + 500 + np.arange(18)).write(tmp_path)
+    assert leaderboard(tmp_path) == 0
+    text = (tmp_path / "leaderboard.md").read_text(encoding="utf-8")
+    assert "| la_ed | +70.0 (-4.0 to +1,312.0)<br>won 17 of 18; week 10 decides |" in text
+    assert re.search(r"\| myopic \| \+508.5 \(.{16}\)<br>won 0 of 18 \|", text)
+
+
+def test_with_batteries_the_page_shows_operating_cost_or_a_dash(tmp_path):
+    case = day_ahead_case()
+    trace = run_here(Run("myopic", case, weeks=1, episode_steps=144)).trace
+    new = replace(entry("new", [1]), runs=[Scored.of("new", "", [trace])])
+    weekly = {k: v for k, v in new.runs[0].weekly.items() if not k.startswith("operating")}
+    old = replace(new, name="old", runs=[Scored("old", "", 9.0, weekly)])
+    for each in (new, old):
+        each.write(tmp_path)
+    assert leaderboard(tmp_path) == 0
+    text = (tmp_path / "leaderboard.md").read_text(encoding="utf-8")
+    cost = trace.fuel_cost + trace.penalty_cost
+    unused = 1 - (trace.wind.sum() + trace.solar.sum()) / sum(
+        trace.wind_available + trace.solar_available
+    )
+    assert re.search(rf"\| new \| \*\*[^|]+\| - \| {dollars(cost.std())} \|", text)
+    assert re.search(r"\| old \| \*\*[^|]+\| - \| - \|", text) and "A dash for std" in text
+    tail = dollars(np.sort(cost)[-2:].mean())
+    for name, shown in ("new", tail), ("old", "-"):
+        assert re.search(rf"\| {name} \| {shown} \| [^|]+ \| {unused:.1%} \|", text)
+
+
 def test_the_page_opens_with_all_cases_and_follows_ranks_into_unseen_weather(tmp_path, monkeypatch):
     monkeypatch.setattr(page, "CASES", SHIPPED_CASES)
     costs = {"ieee118": (10, 20, 30), "ieee118-sites": (35, 25, 45)}
@@ -194,7 +230,7 @@ def test_a_web_address_becomes_one_link():
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"format": 3}, "upgrade edgym"), ({"runs": []}, "not a valid"), ({"x": 1}, "not a valid")],
+    [({"format": 4}, "upgrade edgym"), ({"runs": []}, "not a valid"), ({"x": 1}, "not a valid")],
 )
 def test_an_invalid_entry_is_named(change, message, tmp_path):
     entry("mine", [1, 2]).write(tmp_path)
@@ -211,6 +247,7 @@ def test_a_full_test_run_is_told_its_rank(results, tmp_path):
     entry("worse", weekly + np.array([5, -1])).write(tmp_path)
     line = rank_line(result.summary(), tmp_path)
     assert "rank 2 of 3" in line and "behind better" in line and line.count("too close") == 1
+    assert "won 0 and lost 2 of 2 weeks) and ahead" in line
     for other in (
         replace(result, episodes=result.episodes[:1]),
         replace(result, run=replace(result.run, ramp_scale=2)),

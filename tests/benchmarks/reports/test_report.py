@@ -19,6 +19,8 @@ def tables(path, section):
     """The section's tables. A row maps the first line of each heading to that of its cell."""
     text = re.search(f'<section id="{section}">.*?</section>', path.read_text("utf-8"), re.S)[0]
 
+    text = re.sub(r'<div data-reference="\d+" hidden="">.*?</div>', "", text)
+
     def cells(row):
         found = re.findall(r"<t[hd]\b[^>]*>(.*?)</t[hd]>", row)
         return [html.unescape(re.sub("<.*?>", "", cell.split("<small>")[0])) for cell in found]
@@ -43,11 +45,17 @@ def released(tmp_path):
 
 def test_the_summary_is_the_one_that_was_scored(results, report):
     ((first, second),) = tables(report, "summary")
-    assert [first["Policy"], second["Policy"]] == list(results)
+    assert [first["Policy"], second["Policy"]] == ["myopic cheapest", list(results)[1]]
+    for row, result in zip((first, second), results.values(), strict=True):
+        used = result.trace.filter(regex=r"^(wind|solar)_\d").sum().sum()
+        unused = 1 - used / result.trace.filter(like="_available").sum().sum()
+        assert number(row["Curtailed"]) == pytest.approx(100 * unused, abs=0.051)
     costs = [result.trace.filter(like="_cost").sum(axis=1).mean() for result in results.values()]
     assert [number(first["Cost"]), number(second["Cost"])] == pytest.approx(costs, abs=0.51)
     assert number(second["Difference"]) == pytest.approx(costs[1] - costs[0], abs=0.51)
-    ends = re.search(r"<small>([+-][\d,.]+) to ([+-][\d,.]+)</small>", report.read_text("utf-8"))
+    shown = re.findall('<div data-reference="0">(.*?)</div>', report.read_text("utf-8"))[1]
+    assert "won 0 and lost 3 of 3 weeks" in shown
+    ends = re.search(r"<small>([+-][\d,.]+) to ([+-][\d,.]+)</small>", shown)
     paired = results.summary.difference.iloc[1]["interval"]
     assert list(map(number, ends.groups())) == pytest.approx(paired, abs=0.51)
 
@@ -111,7 +119,10 @@ def test_released_runs_open_together(released, tmp_path, capsys):
     path = released / "report.html"
     assert capsys.readouterr() == (f"{path}\n", "")
     rows = tables(path, "summary")[0]
-    assert [row["Policy"] for row in rows] == ["my_policy.py", "my_policy.py (2)"]
+    assert [row["Policy"].removesuffix(" cheapest") for row in rows] == [
+        "my_policy.py",
+        "my_policy.py (2)",
+    ]
     assert (rows[1]["Cost"], rows[1]["Difference"]) == ("1,176.9", "+0.0")
     assert len(tables(path, "lines")[0]) == 10  # so the shipped case was found
 

@@ -28,6 +28,22 @@ def test_pairing_cancels_the_weather():
     assert 3 < paired_difference(costlier, WEEKS).low < 5
 
 
+@pytest.mark.parametrize("weeks", [13, 18, 52])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_one_outlying_week_takes_no_interval_beyond_the_weeks(weeks, sign):
+    more = sign * np.append(np.linspace(1, 9, weeks - 1), 1300)
+    seeds = WEEKS[:weeks] + more + np.array([[-0.5], [0], [0.5]])
+    for interval in (
+        mean_interval(more),
+        paired_difference(WEEKS[:weeks] + more, WEEKS[:weeks]),
+        paired_difference(seeds, WEEKS[:weeks]),
+    ):
+        assert (
+            more.min() - 1e-9 <= interval.low < interval.mean < interval.high <= more.max() + 1e-9
+        )
+        assert interval.excludes_zero  # as the same policy wins every week
+
+
 def test_seeds_that_disagree_widen_the_interval():
     noise = np.random.default_rng(1).normal(0, 3, (5, 52))
     agreeing = WEEKS + 5 + noise
@@ -36,7 +52,7 @@ def test_seeds_that_disagree_widen_the_interval():
     assert not paired_difference(disagreeing, WEEKS).excludes_zero
 
 
-@pytest.mark.parametrize("scenario", [name for name in SCENARIOS if "correlated" not in name])
+@pytest.mark.parametrize("scenario", [s for s in SCENARIOS if "correl" not in s and "ten" not in s])
 def test_intervals_cover_about_as_often_as_they_claim(scenario):
     share, _ = coverage(SCENARIOS[scenario], weeks=26, trials=400)
     assert 0.91 <= share <= 0.985
