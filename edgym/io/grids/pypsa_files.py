@@ -121,7 +121,14 @@ def _labelled(table: pd.DataFrame) -> pd.DataFrame:
 
 def _read(file: Path, header: Any = 0) -> pd.DataFrame:
     _check_header(file, rb"^[^,]*[;\t][^,]*$|, ")
-    return pd.read_csv(file, index_col=0, header=header)
+    try:
+        table = pd.read_csv(file, index_col=0, header=header)
+    except (pd.errors.EmptyDataError, pd.errors.ParserError) as error:
+        raise InputError(f"{file} is no table: {str(error).strip()}") from error
+    table = table[table.index.notna() | table.notna().any(axis=1)]  # rows of commas alone
+    if not len(table):
+        raise InputError(f"{file} has no rows: fill it, or remove it")
+    return table
 
 
 def _check_header(file: Path, wrong: bytes | None) -> None:
@@ -145,9 +152,10 @@ def _check_rows(table: pd.DataFrame, snapshots: pd.DataFrame, file: Path) -> Non
             pd.to_datetime(pd.Index(times).astype(str), format="ISO8601", errors="coerce", utc=True)
             for times in (table.index, snapshots.snapshot)
         )
-        if (other := (own != meant) & own.notna() & meant.notna()).any():
+        if own.notna().any() and meant.notna().any() and (other := own != meant).any():
             row = int(other.argmax())
-            problem = f"{table.index[row]} is not the snapshot {snapshots.snapshot[row]}"
+            what = "a time" if pd.isna(meant[row]) else f"the snapshot {snapshots.snapshot[row]}"
+            problem = f"{table.index[row]} is not {what}"
             raise InputError(f"{file}, row {row + 2}: {problem}. {fix}")
 
 

@@ -43,7 +43,7 @@ def flows(network, sources):
 
 def check_pandapower_flows(net):
     pandapower = pytest.importorskip("pandapower")
-    pandapower.rundcpp(net)
+    pandapower.rundcpp(net, numba=False)
     imported = read_grid(net)
     network = imported.network(3, ["islands"])
     fed = []

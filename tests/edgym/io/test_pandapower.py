@@ -36,7 +36,7 @@ def test_an_hour_costs_what_pandapower_finds(net, tmp_path, infeed, load):
     pp.create_poly_cost(net, 1, "gen", 70)
     pp.create_sgen(net, 1, infeed, scaling=0.5)
     ours = cheapest_hour(tmp_path, net, load)
-    pp.rundcopp(net)
+    pp.rundcopp(net, numba=False)
     assert ours == pytest.approx(net.res_cost, rel=1e-6)
 
 

@@ -203,6 +203,8 @@ def test_a_hole_in_one_of_two_loads_at_a_bus_is_a_gap(tmp_path):
         (",city\n0,80\n1,8O\n", "row 3, column 'city': '8O'"),
         (",city\n0,80\n", "1 rows for 2 snapshots"),
         (",city\n2022-10-10 01:00,80\n2022-10-10 00:00,70\n", "row 2: 2022-10-10 01:00 is not"),
+        (",city\n2022-10-10 00:00,80\nTotal,80\n,\n", "row 3: Total is not"),
+        (",city\n", "has no rows"),
         (";city\n0;80,5\n1;70\n", "row 1"),
         (",city\n0,\n1,\n", "'city' has no value"),
     ],
