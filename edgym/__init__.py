@@ -30,6 +30,7 @@ for _id, _arguments in {
     "edgym/IEEE118-v0": {"case": "ieee118"},
     "edgym/IEEE118Sites-v0": {"case": "ieee118-sites"},
     "edgym/RTS73-v0": {"case": "rts73"},
+    "edgym/RTS73UC-v0": {"case": "rts73-uc"},
     "edgym/Dispatch-v0": {},
 }.items():
     gymnasium.register(

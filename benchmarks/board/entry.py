@@ -20,7 +20,7 @@ from edgym.io.case.folder import SHIPPED_CASES
 
 FORMAT = 3  # 2 adds `first_day_cost`, and 3 the operating cost
 ENTRIES = Path(__file__).with_name("entries")
-CASES = SHIPPED_CASES  # those that the leaderboard lists
+CASES = tuple(case for case in SHIPPED_CASES if case != "rts73-uc")  # those of the leaderboard
 RERUN, REPLAYED, BOUND = "rerun", "replayed", "bound"
 
 

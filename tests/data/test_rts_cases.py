@@ -1,5 +1,6 @@
 """The cases from RTS-GMLC against sums and single values taken from the source's own files."""
 
+import gymnasium
 import numpy as np
 import pytest
 from pytest import approx
@@ -90,3 +91,43 @@ def test_ieee118_sites_is_ieee118_with_other_wind():
     assert case.wind_forecast is None
     assert [len(case.episodes(split)) for split in case.splits] == [8, 1, 42]
     assert case.time(case.episodes("test")[0]) == np.datetime64("2020-03-11")
+
+
+def test_the_fleet_of_rts73_uc():
+    case = load_case("rts73-uc")
+    units, at = case.grid.units, case.grid.units.name.index("107_CC_1")
+    assert case.digest[:8] == "129504ef"
+    assert units.pmax.sum() == 10 * 355 + 400 + 7 * 12 + 12 * 20 + 27 * 55 + 7 * 76 + 7 * 155 + 700
+    assert (len(units), list(units.name)) == (73, sorted(units.name))
+    assert np.array(units.name)[~units.committable].tolist() == ["121_NUCLEAR_1"]
+    assert [units.min_up_steps[at], units.min_down_steps[at], units.start_steps[at]] == [48, 27, 6]
+    assert units.start_cost[at] == round(4536.1 * 3.88722, 2)
+    # MMBtu an hour at Pmin and at Pmax, from the source's heat rates
+    fuel = np.array([170 * 7.222, 170 * 7.222 + 185 / 3 * (5.970 + 6.892 + 7.854)])
+    ends = np.array([170, 355])
+    assert units.fixed_cost[at] + units.price[at] * ends == approx(3.88722 * fuel, rel=2e-4)
+    co2 = units.co2_t_per_hour[at] + units.co2_t_per_mwh[at] * ends
+    assert co2 == approx(118 * fuel / 2204.62, rel=2e-4)
+
+    out = case.exogenous_at(np.arange(len(case)))["outage"] > 0
+    assert out.mean() == approx(np.mean(1 / (1 + units.mttf_hours / units.mttr_hours)), rel=0.1)
+
+
+def test_rts73_uc_has_the_series_of_rts73_at_the_sources_size(case):
+    own = load_case("rts73-uc")
+    for name, scale in {
+        "available": 2,
+        "wind_forecast": 2,
+        "solar_available": 6,
+        "solar_forecast": 6,
+    }.items():
+        np.testing.assert_allclose(scale * getattr(own, name), getattr(case, name), atol=1e-9)
+    assert np.array_equal(own.demand.total, case.demand.total)
+    assert np.array_equal(own.forecast.total, case.forecast.total)
+    assert np.array_equal(2 * own.grid.lines.limit, case.grid.lines.limit)
+    assert (own.splits, len(own.grid.batteries)) == (case.splits, 0)
+
+    env = gymnasium.make("edgym/RTS73UC-v0", split="validation", control="direct")
+    seen, _ = env.reset(options={"episode": 4})
+    assert seen["thermal"].sum() == approx(seen["demand"].sum())
+    assert env.step(env.action_space.sample())[0] in env.observation_space

@@ -32,7 +32,7 @@ _PACKAGE = Path(__file__).resolve().parents[2]
 _PACKAGED = _PACKAGE / "_data" if (_PACKAGE / "_data").is_dir() else _PACKAGE.parent / "data"
 DATA = Path(os.environ.get("EDGYM_DATA") or _PACKAGED)
 PAPER_CASES = ("ieee14", "ieee14-noisy", "ieee118")  # the test systems of Lorca and Sun
-SHIPPED_CASES = (*PAPER_CASES, "rts73", "ieee118-sites")
+SHIPPED_CASES = (*PAPER_CASES, "rts73", "ieee118-sites", "rts73-uc")
 IN_DATASET = "minari:"  # begins the name of a case that `edgym dataset` stored in a dataset
 
 

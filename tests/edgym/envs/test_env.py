@@ -20,7 +20,8 @@ from edgym.envs.single import DispatchEnv
 from tests.odd_grids import ODD_GRIDS, odd_case
 from tests.tiny import tiny_case, triangle
 
-IDS = [name for name in gymnasium.registry if name.startswith("edgym/")]
+ALL_IDS = [name for name in gymnasium.registry if name.startswith("edgym/")]
+IDS = [name for name in ALL_IDS if "UC" not in name]  # those with balanced control
 CONTROLS = ["balanced", "direct"]
 CASE = odd_case("congested")
 
@@ -31,8 +32,8 @@ def actions(env, count):
 
 
 def test_the_ids():
-    names = ["IEEE14", "IEEE14Noisy", "IEEE118", "IEEE118Sites", "RTS73", "Dispatch"]
-    assert [f"edgym/{name}-v0" for name in names] == IDS
+    names = ["IEEE14", "IEEE14Noisy", "IEEE118", "IEEE118Sites", "RTS73", "RTS73UC", "Dispatch"]
+    assert [f"edgym/{name}-v0" for name in names] == ALL_IDS
 
 
 @pytest.mark.parametrize("name", IDS)
