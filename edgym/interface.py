@@ -17,9 +17,9 @@ from edgym.physics import Dispatch
 Observation = Mapping[str, Floats]
 Action = Mapping[str, Floats]
 # The keys of actions and of observations, on any case. An action may be an edited observation.
-_ACTION_KEYS = ("thermal", "wind", "solar", "battery")
+_ACTION_KEYS = ("thermal", "wind", "solar", "battery", "commit")
 _OBSERVED_KEYS = (
-    *("step", "speed", "demand", "forecast", "stored"),
+    *("step", "speed", "demand", "forecast", "stored", "online", "starting", "locked", "outage"),
     *("available", "wind_forecast", "solar_available", "solar_forecast"),
 )
 _PAST = np.arange(1 - WINDOW, 1)
@@ -87,7 +87,7 @@ def read_action(grid: Grid, state: State, action: Any, known: set[Any]) -> Dispa
 
 
 def _warn_of_stray_keys(grid: Grid, action: Mapping[Any, Any]) -> None:
-    keys = [assets.key for assets in grid.assets]
+    keys = list(grid.action_bounds())
     for key, value in action.items():
         if key in keys or key in _OBSERVED_KEYS or (key in _ACTION_KEYS and not np.size(value)):
             continue

@@ -75,6 +75,7 @@ BY_HAND = [
 ]
 
 
+@pytest.mark.filterwarnings("error")
 def test_two_units_by_hand():
     env = make(steady(TWO, 90, (1, 9, 11), (0, 13, 15), (1, 16, 17)))
     seen, _ = env.reset(options={"episode": 0})
@@ -82,7 +83,7 @@ def test_two_units_by_hand():
     for step, (online, starting, locked, outage, asked, commit, *outcome) in enumerate(BY_HAND):
         status = [tuple(seen[key]) for key in ("online", "starting", "locked", "outage")]
         assert status == [online, (0, starting), (0, locked), outage], step
-        seen, reward, *_, info = env.step({"thermal": asked, "wind": [0], "commit": [0, commit]})
+        seen, reward, *_, info = env.step(seen | {"thermal": asked, "commit": [0, commit]})
         costs = [info[key] for key in ("fuel_cost", "start_cost", "penalty_cost")]
         assert [tuple(info["thermal"]), *costs] == outcome, step
         assert -reward == info["cost"] == sum(costs)
