@@ -130,11 +130,13 @@ class Case(ReadOnly):
     outages: Outages | None = None  # None unless the units can be offline
 
     def __post_init__(self) -> None:
-        # The grid says whether units can be offline, since a policy sees no more than that.
-        if self.grid.units.has_status:
-            vars(self)["outages"] = self.outages or Outages()
-        elif self.outages is not None:
-            vars(self)["grid"] = replace(self.grid, units=UnitsWithStatus.of(self.grid.units))
+        units = self.grid.units
+        if units.has_status or self.outages is not None:
+            outages = vars(self)["outages"] = (self.outages or Outages()).within(0, len(self))
+            if not np.isin(outages.unit, np.arange(len(units))).all():
+                raise InputError(f"the unit of an outage must be from 0 to {len(units) - 1}")
+            if not units.has_status:  # the grid has to say so, since a policy sees no case
+                vars(self)["grid"] = replace(self.grid, units=UnitsWithStatus.of(units))
         super().__post_init__()
 
     @property

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from edgym.arrays import Floats, Ints, ReadOnly
+from edgym.arrays import Bools, Floats, Ints, ReadOnly
 from edgym.assets.asset import STEPS_PER_HOUR
 
 
@@ -60,6 +60,10 @@ class Outages(ReadOnly):
     def within(self, first: int, stop: int) -> Self:
         """Cut to these steps. It holds nothing of any other."""
         return type(self)(self.unit, self.start.clip(first, stop), self.end.clip(first, stop))
+
+    def where(self, chosen: Bools) -> Self:
+        """Only the `chosen` ones."""
+        return type(self)(self.unit[chosen], self.start[chosen], self.end[chosen])
 
     def shifted(self, steps: int) -> Self:
         """So many steps later."""

@@ -8,6 +8,7 @@ import numpy as np
 from edgym.arrays import Bools, Floats, Ints
 from edgym.case import STEPS_PER_DAY, WINDOW, Case, LoadSeries, has_storage_or_forecasts
 from edgym.envs.regions import weather_regions
+from edgym.outages import Outages
 
 VARIANTS = 15
 _RELATED = 0.3  # farms whose speeds correlate above this share their weather
@@ -24,11 +25,13 @@ def augmented_case(case: Case, variants: int, seed: int, split: str = "train") -
     """A case that is all this one split: the measured one, followed by variants of it.
 
     In a variant, each weather region's wind is moved in time and scaled a little, and farms that
-    are alike swap their time series. Nothing of another split is read. Its pickle holds
-    only these arguments.
+    are alike swap their time series. Units whose rates are given get new outages.
+    Nothing of another split is read. Its pickle holds only these arguments.
     """
     vary = _rotated if _is_rotated(case, split) else _recombined
-    varied = vary(case, split, variants, np.random.default_rng(seed))
+    varied = vary(case, split, variants, random := np.random.default_rng(seed))
+    if case.outages is not None:
+        varied = replace(varied, outages=_outages(case, split, len(varied), random))
     vars(varied)["_made_by"] = augmented_case, (case, variants, seed, split)
     return varied
 
@@ -141,6 +144,25 @@ def _recombined(case: Case, split: str, variants: int, random: np.random.Generat
         wind_forecast=farms.available(forecast[0]) if forecast else None,
         **changes,
     )
+
+
+def _outages(case: Case, split: str, steps: int, random: np.random.Generator) -> Outages:
+    """Over all variants. The first keeps the case's outages, as does a unit that has no rates."""
+    units: Any = case.grid.units
+    listed, length, parts = case.outages or Outages(), 0, []
+    stretches = _runs(case, split)
+    if _is_rotated(case, split):
+        rows = np.arange(len(calendar(case, split)))
+        stretches = [(0, len(rows), rows)]
+    for start, stop, rows in stretches:
+        # A repair may end in the margin after the run. No outage begins there.
+        begun = listed.where(listed.start < stop).within(start, rows[-1] + 1)
+        parts.append(begun.shifted(length - rows[0]))
+        length += len(rows)
+    measured = Outages.joined(*parts)
+    kept = measured.where(np.isnan(units.mttf_hours[measured.unit]))
+    drawn = Outages.drawn(units.mttf_hours, units.mttr_hours, steps, random).within(length, steps)
+    return Outages.joined(measured, drawn, *map(kept.shifted, range(length, steps, length)))
 
 
 def _runs(case: Case, split: str) -> list[tuple[int, int, Ints]]:

@@ -25,6 +25,7 @@ from edgym.io.series.hints import Hints
 from edgym.io.series.read import read_series
 from edgym.io.series.series import Series
 from edgym.io.series.spellings import MINUTE, show
+from edgym.outages import Outages
 
 
 def series_summary(path: Path, hints: Hints) -> dict[str, Any]:
@@ -119,7 +120,7 @@ def case_summary(name: str | Path) -> dict[str, Any]:
         }
     if short := int((total > grid.units.pmax.sum()).sum()):
         notes.append(f"in {short} steps the load is above the units' capacity")
-    if surplus := int((total < grid.units.pmin.sum()).sum()):
+    if surplus := int((total < grid.units.pmin[~grid.units.committable].sum()).sum()):
         notes.append(f"in {surplus} steps the load is below the units' least output")
     lagged = read_settings(case_folder(name)).forecast != "exact"
     if lagged and min(case.splits["test"]) < max(case.splits["train"]):
@@ -143,6 +144,7 @@ def case_summary(name: str | Path) -> dict[str, Any]:
         "peak_load_mw": float(case.demand.total.max()),
         "wind_mw": float(case.available.sum(axis=1).mean()),
         **(_storage_and_forecasts(case) if has_storage_or_forecasts(grid, case) else {}),
+        **(_commitment(case) if grid.units.has_status else {}),
         "steps": len(case),
         "gap_steps": int((~case.usable).sum()),
         "splits": splits,
@@ -163,6 +165,18 @@ def _storage_and_forecasts(case: Case) -> dict[str, Any]:
         "battery_mwh": float(grid.batteries.energy.sum()),
         "forecast_hours": grid.forecast_hours,
         "forecasts": ["load", *(a.key for a in grid.renewables if a.forecast_key in forecasts)],
+    }
+
+
+def _commitment(case: Case) -> dict[str, Any]:
+    units: Any = case.grid.units
+    outages = case.outages or Outages()
+    return {
+        "committable": int(units.committable.sum()),
+        "committable_mw": float(units.pmax[units.committable].sum()),
+        "outages": len(outages),
+        "outage_mw": float(units.pmax[outages.unit] @ (outages.end - outages.start) / len(case)),
+        "outage_rates": int(np.isfinite(units.mttf_hours).sum()),
     }
 
 

@@ -9,6 +9,7 @@ from gymnasium.utils import RecordConstructorArgs
 
 from edgym import physics
 from edgym.arrays import Floats
+from edgym.assets.commitment import UnitsWithStatus
 from edgym.case import STEPS_PER_HOUR
 from edgym.envs.single import DispatchEnv
 from edgym.errors import InputError
@@ -26,9 +27,10 @@ class GraphObservation(gymnasium.ObservationWrapper[Any, Any, Any], RecordConstr
     are named by `node_names` and `edge_names`, which docs/tasks.md explains. Power is in units of
     `base_mw`, the units' capacity over the number of buses. So a mean over the nodes is a share of
     that capacity, on every grid. It works under either control, and leaves the action as it is.
+    Where units can be offline, `node_names` ends with four more.
     """
 
-    node_names = (
+    node_names: tuple[str, ...] = (
         *("injection", "demand", "demand_change"),
         *("thermal", "headroom_up", "headroom_down", "spare_capacity", "price"),
         *("wind_available", "wind_change", "wind_at_risk", "solar_available", "curtailed"),
@@ -46,6 +48,8 @@ class GraphObservation(gymnasium.ObservationWrapper[Any, Any, Any], RecordConstr
         gymnasium.ObservationWrapper.__init__(self, env)
         grid = env.unwrapped.grid
         units, lines = grid.units, grid.lines
+        if units.has_status:
+            self.node_names += ("starting", "startable", "stoppable", "in_outage")
         self.base_mw = float(units.pmax.sum() or 1.0) / len(grid.buses)
         self.observation_space = spaces.Graph(
             spaces.Box(-np.inf, np.inf, (len(self.node_names),), np.float32),
@@ -66,6 +70,8 @@ class GraphObservation(gymnasium.ObservationWrapper[Any, Any, Any], RecordConstr
         held = Dispatch({assets.key: seen[assets.key] for assets in grid.assets})
         for assets in grid.renewables:
             held[assets.key] = np.minimum(held[assets.key], seen[assets.available_key])
+        if grid.units.has_status:  # a unit that has stopped gives nothing, and a new one Pmin
+            held["thermal"] = np.clip(held.thermal, *grid.units.limits(seen))
         nodes = {name: mw / self.base_mw for name, mw in _megawatts(grid, seen, held).items()}
         nodes["price"] = self._price
 
@@ -100,7 +106,7 @@ def _megawatts(grid: Grid, seen: Observation, held: Dispatch) -> dict[str, Float
         "thermal": (units, held.thermal),
         "headroom_up": (units, high.thermal - held.thermal),
         "headroom_down": (units, held.thermal - low.thermal),
-        "spare_capacity": (units, units.pmax - held.thermal),
+        "spare_capacity": (units, units.pmax * seen.get("online", 1.0) - held.thermal),
         "wind_available": (farms, wind),
         "wind_change": (farms, wind - farms.available(speed[-2])),
         "wind_at_risk": (farms, wind - farms.available(speed[-1] - 2 * volatility)),
@@ -110,6 +116,15 @@ def _megawatts(grid: Grid, seen: Observation, held: Dispatch) -> dict[str, Float
         "discharge_limit": (batteries, high.get("battery", none)),
         "charge_limit": (batteries, -low.get("battery", none)),
     }
+    if isinstance(units, UnitsWithStatus):
+        free, online = units.takes_orders(seen), seen["online"] > 0
+        status = {
+            "starting": seen["starting"] > 0,
+            "startable": free & ~online,
+            "stoppable": free & online,
+            "in_outage": seen["outage"] > 0,
+        }
+        parts |= {name: (units, units.pmax * chosen) for name, chosen in status.items()}
     curtailed = [_by_bus(grid, a, seen[a.available_key] - held[a.key]) for a in grid.renewables]
     return {name: _by_bus(grid, *part) for name, part in parts.items()} | {
         "injection": output - _by_bus(grid, loads, served),

@@ -8,10 +8,11 @@ import pytest
 from benchmarks.training.recipes import recipe_for
 from edgym import InputError, load_case
 from edgym.case import LoadSeries, Weeks
-from edgym.envs.augment import augmented_case
+from edgym.envs.augment import augmented_case, calendar
 from edgym.envs.features import Features
 from edgym.envs.single import DispatchEnv
-from tests.tiny import day_ahead_case, tiny_case, triangle
+from edgym.outages import Outages
+from tests.tiny import commitment_case, day_ahead_case, tiny_case, triangle
 
 
 def test_only_the_train_split_is_read():
@@ -171,3 +172,26 @@ def test_an_episode_prepares_only_the_steps_around_it(monkeypatch):
     assert [len(steps) for steps in asked] == [1024]
     envs = gymnasium.make_vec("edgym/Dispatch-v0", 9, case=tiny_case(), augment=True)
     np.testing.assert_equal((envs.reset(seed=0)[0], envs.step(action)[1]), expected)
+
+
+@pytest.mark.parametrize("weather", [tiny_case(), day_ahead_case()])
+def test_variants_draw_new_outages_at_the_units_rates(weather):
+    case = commitment_case(weather)
+    case = replace(case, outages=Outages.joined(case.outages, Outages([3], [1200], [1230])))
+    env = gymnasium.make("edgym/Dispatch-v0", case=case, control="direct", augment=True).unwrapped
+    steps = calendar(case, "train")
+    inside = np.flatnonzero(steps >= 0)
+    first, *others = (
+        env.case.exogenous_at(inside + offset)["outage"] for offset in len(steps) * np.arange(16)
+    )
+    np.testing.assert_array_equal(first > 0, case.exogenous_at(steps[inside])["outage"] > 0)
+    assert len({each[:, :3].tobytes() for each in (first, *others)}) == 16
+    assert all(np.array_equal(each[:, 3], first[:, 3]) for each in others)  # it has no rates
+    # Rounding up adds about half a step to the mean times of (240, 6), (120, 12) and (120, 6).
+    shares = [6.5 / 247, 12.5 / 133, 6.5 / 127]
+    assert np.mean(np.vstack(others)[:, :3] > 0, axis=0) == pytest.approx(shares, rel=0.3)
+
+    elsewhere = Outages.joined(case.outages, Outages([0, 3], [2100, 4100], [2900, 4200]))
+    assert augmented_case(replace(case, outages=elsewhere), 15, 0).digest == env.case.digest
+    np.testing.assert_array_equal(env.case.speed, augmented_case(weather, 15, 0).speed)
+    assert pickle.loads(pickle.dumps(env)).case.digest == env.case.digest

@@ -1,5 +1,6 @@
 """Case folders with committable units, outages and CO₂."""
 
+import json
 import shutil
 from dataclasses import replace
 
@@ -161,3 +162,19 @@ def test_a_missing_column_and_doubtful_dates_are_refused(folder):
     table.drop(columns="start_hours").to_csv(folder / "units.csv", index=False)
     with pytest.raises(InputError, match=r"units.csv, row 3, column 'start_hours'"):
         load_case(folder)
+
+
+def test_inspect_counts_committable_units_and_outages(folder, capsys):
+    (folder / "outages.csv").write_text("unit,start,end\nslow,2020-01-02,2020-01-05\n")
+    set_cells(folder / "units.csv", 1, pmin_mw="60")
+    set_cells(folder / "units.csv", 2, pmin_mw="50")
+    assert main(["inspect", str(folder), "--json"]) == 0
+    summary = json.loads(capsys.readouterr().out)
+    keys = "committable", "committable_mw", "outages", "outage_mw", "outage_rates"
+    assert [summary[key] for key in keys] == [3, 140, 1, 60 * 3 / 36, 3]
+    assert summary["notes"] == []  # the load is below the sum of all Pmin, but units can stop
+
+
+def test_an_outage_of_no_unit_is_refused_in_python_too():
+    with pytest.raises(InputError, match="unit of an outage must be from 0 to 1"):
+        replace(PLAIN, outages=Outages([-1], [5], [9]))

@@ -7,9 +7,10 @@ import pytest
 from edgym import InputError
 from edgym.case import LoadSeries
 from edgym.envs.single import DispatchEnv
+from edgym.outages import Outages
 from edgym.wrappers import GraphObservation
 from tests.policies.test_examples import example
-from tests.tiny import day_ahead_case, day_ahead_grid, floats, tiny_case, triangle
+from tests.tiny import commitment_case, day_ahead_case, day_ahead_grid, floats, tiny_case, triangle
 
 
 def named(env, graph):
@@ -110,3 +111,28 @@ def test_the_example_runs_on_grids_of_two_sizes(case, units):
     assert not np.allclose(ours["fuel_cost"], myopic["fuel_cost"])
     costs = results.summary["cost_mean"]
     assert costs["message passing"] < 1.5 * costs["myopic"]
+
+
+def test_the_status_of_units_by_hand():
+    # "base" and "slow" stand at bus 1, "quick" at 2 and "peaker" at 3. The first two start online.
+    case = replace(commitment_case(day_ahead_case()), outages=Outages([0], [1009], [1020]))
+    env = GraphObservation(gymnasium.make("edgym/Dispatch-v0", case=case, control="direct"))
+    env.reset(options={"episode": 0})
+    graph, *_, info = env.step({"thermal": [70, 60, 0, 0], "wind": [0, 0], "commit": [1, 1, 1, 1]})
+    slow = info["thermal"][1]
+    expected = {
+        "thermal": [slow, 0, 2],
+        "headroom_up": [60 - slow, 0, 28],
+        "headroom_down": [10, 0, 0],
+        "spare_capacity": [60 - slow, 0, 28],
+        "starting": [0, 50, 0],
+        "startable": [0, 0, 0],
+        "stoppable": [60, 0, 30],
+        "in_outage": [70, 0, 0],
+        "stored": [1, 0, 20],
+    }
+    nodes = dict(zip(env.node_names, graph.nodes.T * env.base_mw, strict=True))
+    for name, megawatts in expected.items():
+        np.testing.assert_allclose(nodes[name], megawatts, atol=1e-4, err_msg=name)
+    assert graph in env.observation_space
+    assert len(GraphObservation.node_names) == len(env.node_names) - 4

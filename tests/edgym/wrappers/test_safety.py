@@ -12,7 +12,7 @@ from edgym.envs.single import DispatchEnv
 from edgym.grid import Penalties
 from edgym.wrappers import SafetyCost
 from tests.edgym.wrappers.test_graph import steady_case
-from tests.tiny import floats, tiny_case, triangle
+from tests.tiny import commitment_case, floats, tiny_case, triangle
 
 ID, CASE = "edgym/Dispatch-v0", tiny_case(triangle(62))
 
@@ -87,3 +87,19 @@ def test_mistakes():
         SafetyCost(gymnasium.make_vec("Pendulum-v1", 2))
     with pytest.raises(InputError, match="twice"):
         SafetyCost(SafetyCost(DispatchEnv(CASE, reset_info=True))).reset()
+
+
+def test_start_costs_stay_in_the_reward():
+    given = {"case": commitment_case(), "control": "direct"}
+    action = {"thermal": np.zeros(4), "wind": np.zeros(1), "commit": np.ones(4)}
+    batch = {key: values[None] for key, values in action.items()}
+    for env, orders in (
+        (gymnasium.make("edgym/Dispatch-v0", **given), action),
+        (gymnasium.make_vec("edgym/Dispatch-v0", 1, **given), batch),
+    ):
+        env = SafetyCost(env)
+        env.reset(options={"episode": 0})
+        _, reward, *_, info = env.step(orders)
+        assert info["start_cost"] == 300 + 20
+        assert info["cost"] == pytest.approx(15 / 6)  # both units fell by their ramps
+        assert reward == pytest.approx(-info["fuel_cost"] - 320)
