@@ -20,7 +20,14 @@ from benchmarks.api.evaluation import evaluate_policy
 from benchmarks.board.standings import rank_line
 from benchmarks.cli import run_command
 from benchmarks.execution.specs import format_value
-from benchmarks.flags import add_pool_flags, add_run_flags, pool_options, results_only, run_options
+from benchmarks.flags import (
+    add_pool_flags,
+    add_run_flags,
+    pool_options,
+    results_only,
+    run_options,
+    warn_if_edited,
+)
 from benchmarks.reports import formatting
 from benchmarks.scoring.intervals import caveat
 from edgym import InputError, load_case
@@ -45,7 +52,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     """Score the policies and print the results, or list the shipped ones."""
     if arguments.list:
-        _list_policies(load_case(arguments.case).name, as_json=arguments.json)
+        case = load_case(arguments.case)
+        warn_if_edited(case)
+        _list_policies(case.name, as_json=arguments.json)
         return
     if not arguments.policy:
         raise InputError("name a policy, as in --policy rob_dus; --list shows the shipped ones")

@@ -64,6 +64,8 @@ def _fit_rule(case: Case, updates: int, arguments: Namespace) -> str:
     """The spec of the fitted rule."""
     if arguments.out or arguments.gusts != 1:
         raise InputError("--out and --gusts are for cost_to_go: the rule's numbers are printed")
+    if arguments.seed >= 2**32:
+        raise InputError(f"--seed must be from 0 to {2**32 - 1} for the rule, not {arguments.seed}")
     started = time.process_time()
     with threadpool_limits(1), tqdm(total=updates, unit="update", disable=None) as bar:
         numbers, cost = fit_rule(case, updates, arguments.seed, bar.update)

@@ -10,7 +10,8 @@ from typing import Any
 
 from benchmarks.execution.relay import warning_once
 from benchmarks.execution.workers import TIME_LIMIT
-from edgym.case import STEPS_PER_WEEK
+from benchmarks.scoring.plan import edited_note
+from edgym.case import STEPS_PER_WEEK, Case
 
 
 def add_pool_flags(parser: ArgumentParser) -> None:
@@ -68,6 +69,12 @@ def run_options(arguments: Namespace) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in names} | {
         "include": tuple(arguments.include)
     }
+
+
+def warn_if_edited(case: Case) -> None:
+    """For a command that takes a shipped case's settings by the case's name, and scores nothing."""
+    if note := edited_note(case):
+        print(f"warning: {note}", file=sys.stderr)
 
 
 @contextmanager

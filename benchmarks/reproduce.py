@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.cli import run_command
+from benchmarks.execution.checkpoint import identities
 from benchmarks.experiments.lab import Lab
 from benchmarks.flags import add_pool_flags, pool_options
 from benchmarks.reports.formatting import warn_of_caps
@@ -118,7 +119,7 @@ def conduct(experiment: Experiment, lab: Lab, out: Path) -> None:
 def _claim(out: Path, experiments: Sequence[Experiment]) -> None:
     """Make the folder. Files of our names are replaced only where an earlier run left them."""
     files = [out / f"{item.name}.{end}" for item in experiments for end in ("md", "png", "csv")]
-    if not (out / CHECKPOINTS).is_dir() and (taken := [file for file in files if file.exists()]):
+    if not identities(out / CHECKPOINTS) and (taken := [file for file in files if file.exists()]):
         raise InputError(f"{taken[0]} exists, and no earlier run is kept there: change --out")
     try:
         (out / CHECKPOINTS).mkdir(parents=True, exist_ok=True)

@@ -12,6 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.cli import run_command
+from benchmarks.execution.lock import LOCK_FILE, locked
+from benchmarks.flags import warn_if_edited
 from benchmarks.training.recipes import RECIPES, recipe_for
 from edgym import InputError, load_case
 from edgym.envs.balancing import ACTIONS
@@ -58,7 +60,9 @@ def run(arguments: Namespace) -> None:
         if algo != "ppo":
             raise InputError(f"--max-violation trains a Lagrangian PPO: leave out --algo {algo}")
     changes = _changes(arguments)
-    case = load_case(arguments.case).with_ramp_scale(arguments.ramp_scale)
+    case = load_case(arguments.case)
+    warn_if_edited(case)
+    case = case.with_ramp_scale(arguments.ramp_scale)
     recipe = recipe_for(algo, case.name, **changes)
     ending = "" if limit is None else f"-limit-{limit:g}"
     folder = arguments.out or Path("runs", f"{algo}-{slug(case.name)}-{seed}{ending}")
@@ -69,17 +73,20 @@ def run(arguments: Namespace) -> None:
 
     command = _command(arguments, changes)
     job = trainer.Job(algo, case, seed, arguments.actions, recipe, command, limit)
-    if not arguments.resume and folder.exists() and any(folder.iterdir()):
-        raise InputError(f"{folder} is not empty: add --resume to go on, or choose another --out")
     if arguments.resume and not (folder / "tensorboard").is_dir():
         raise InputError(f"there is no run to resume in {folder}: check --out, or drop --resume")
-    if (folder / WEIGHTS).exists() and not (folder / trainer.CHECKPOINT).exists():
-        summary = stored.load(folder / WEIGHTS).header["training"]
-        trainer.check_settings(job, summary["settings"], folder)
-        if not summary["finished"]:
-            raise InputError(f"{folder} has lost its checkpoint: train again, with another --out")
-    else:
-        summary = trainer.train(job, folder)
+    with locked(folder):
+        if not arguments.resume and any(path.name != LOCK_FILE for path in folder.iterdir()):
+            fix = "add --resume to go on, or choose another --out"
+            raise InputError(f"{folder} is not empty: {fix}")
+        if (folder / WEIGHTS).exists() and not (folder / trainer.CHECKPOINT).exists():
+            summary = stored.load(folder / WEIGHTS).header["training"]
+            trainer.check_settings(job, summary["settings"], folder)
+            if not summary["finished"]:
+                fix = "train again, with another --out"
+                raise InputError(f"{folder} has lost its checkpoint: {fix}")
+        else:
+            summary = trainer.train(job, folder)
     print(json.dumps(summary) if arguments.json else _report(summary, folder, arguments))
 
 

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -32,7 +33,7 @@ def evaluate_policy(
     wrap: Any = None,
     workers: int | None = None,
     cluster: str | None = None,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float | None = TIME_LIMIT,
     out: str | Path | None = None,
     overwrite: bool = False,
 ) -> Results:
@@ -54,10 +55,10 @@ def evaluate_policy(
         wrap: A function that takes the balanced environment and returns it inside Gymnasium
             wrappers, or `"FILE.py:FUNCTION"`. Models and agents act through it; shipped policies
             and those under direct control run without it.
-        workers: Processes; by default one a core. With 0, all runs in the calling process: no
-            object is pickled, there is no time limit, and exceptions pass through whole.
+        workers: Processes; by default one a core. With 0, all runs in the calling process: any
+            object will do, there is no time limit, and exceptions pass through whole.
         cluster: The address of a Dask scheduler, in the place of local workers.
-        time_limit: The seconds that one decision may take.
+        time_limit: The seconds that one decision may take, or None for no limit.
         out: A folder for the results. An interrupted run resumes from it, if the policies and
             the wrapper are unchanged.
         overwrite: Whether to replace what an earlier run left in `out`.
@@ -78,12 +79,13 @@ def evaluate_policy(
             folder.refuse_other_episodes([plan.identity for plan in plans])
 
     pool: dict[str, Any] = {"workers": workers, "cluster": cluster, "time_limit": time_limit}
-    scored = score(runs, store=folder.checkpoints if folder else None, on_start=check, **pool)
-    summaries = [result.summary(scored[0]) for result in scored]
-    traces = [[episode.trace for episode in result.episodes] for result in scored]
-    if folder:
-        summaries = folder.write(summaries, traces)
-        print(f"written to {folder.path}", file=sys.stderr)
+    with folder or nullcontext():
+        scored = score(runs, store=folder.checkpoints if folder else None, on_start=check, **pool)
+        summaries = [result.summary(scored[0]) for result in scored]
+        traces = [[episode.trace for episode in result.episodes] for result in scored]
+        if folder:
+            summaries = folder.write(summaries, traces)
+            print(f"written to {folder.path}", file=sys.stderr)
     return Results(map(PolicyResult, summaries, traces))
 
 

@@ -2,12 +2,13 @@
 
 import itertools
 import shutil
-import tempfile
 from collections.abc import Container, Mapping, Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from benchmarks.execution.checkpoint import identities, read_any_format
+from benchmarks.execution.checkpoint import discard, identities, read_any_format
+from benchmarks.execution.lock import locked
 from benchmarks.scoring.result import Summary
 from benchmarks.scoring.trace import Trace, write_csv
 from edgym.errors import InputError
@@ -18,21 +19,29 @@ CHECKPOINTS = "unfinished"  # the episodes of a run that has not ended
 
 
 class OutputFolder:
-    """A folder for the results of these names. It refuses at once one that is taken or locked."""
+    """A folder for the results of these names. A `with` block holds it, if it is not taken."""
 
     def __init__(self, path: str | Path, names: Sequence[str], overwrite: bool) -> None:
         self.path = path = Path(path).expanduser()
         self.checkpoints, self._overwrite = path / CHECKPOINTS, overwrite
+        self._aside = self.checkpoints / ".edgym-output"
+        self._was_empty = self.checkpoints.is_dir() and not any(self.checkpoints.iterdir())
         self._stems: list[str] = []
         for name in names:
             stem = slug(name.replace("\\", "/").rpartition("/")[2])
             self._stems.append(unique(stem, self._stems, "-{}"))
-        self._refuse_earlier_result()
-        try:
-            path.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=path).close()
-        except OSError as error:
-            raise InputError(f"can't write in {path} ({error.strerror}): change --out") from error
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            stack.enter_context(locked(self.path))
+            self._refuse_earlier_result()
+            if self.checkpoints.exists() and not self.checkpoints.is_dir():
+                raise InputError(f"{self.checkpoints} is in the way: move it, or change --out")
+            self._held = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._held.close()
 
     def refuse_other_episodes(self, wanted: Sequence[Mapping[str, Any]]) -> None:
         """An unfinished run of anything else is neither mixed in nor thrown away unasked."""
@@ -57,7 +66,7 @@ class OutputFolder:
 
         self._refuse_earlier_result()
         # All is written aside first, so that a full disk leaves an earlier result as it was.
-        aside, written = self.checkpoints / "output", []
+        aside, written = self._aside, []
         shutil.rmtree(aside, ignore_errors=True)
         for summary, episodes, stem in zip(summaries, traces, self._stems, strict=True):
             trace, picture = aside / f"{stem}.csv.gz", aside / f"{stem}.png"
@@ -71,7 +80,11 @@ class OutputFolder:
             (self.path / name).unlink(missing_ok=True)
         for name in self._names():
             (aside / name).replace(self.path / name)
-        shutil.rmtree(self.checkpoints)
+        aside.rmdir()
+        discard(self.checkpoints)
+        if not self._was_empty:  # else it is the user's
+            with suppress(OSError):  # it stays if it holds something of the user's
+                self.checkpoints.rmdir()
         return [with_paths(summary, self.path) for summary in written]
 
     def _names(self) -> list[str]:
@@ -79,18 +92,22 @@ class OutputFolder:
         return [*(stem + end for stem in self._stems for end in (".csv.gz", ".png")), RESULT_FILE]
 
     def _earlier_files(self) -> list[str]:
-        try:
+        """What we wrote of the result that is being replaced. The result itself comes first."""
+        from benchmarks.reports.interactive import page
+
+        names = []
+        with suppress(InputError, KeyError, TypeError):
             summaries = read_results(self.path)
-            return [
-                RESULT_FILE,
-                *(Path(r[k]).name for r in summaries for k in ("trace", "picture")),
-            ]
-        except (InputError, KeyError, TypeError):
-            return []
+            names = [Path(r[key]).name for r in summaries for key in ("trace", "picture")]
+            names.insert(0, RESULT_FILE)
+        if self._overwrite:
+            with suppress(InputError, OSError):  # a file of that name may be the user's own
+                names.append(page.destination(self.path).name)
+        return names
 
     def _refuse_earlier_result(self) -> None:
         # With the result still aside, these files are the half-moved ones of this same run.
-        interrupted = (self.checkpoints / "output" / RESULT_FILE).exists()
+        interrupted = (self._aside / RESULT_FILE).exists()
         for name in [RESULT_FILE] if interrupted else reversed(self._names()):
             if not self._overwrite and (self.path / name).exists():
                 raise InputError(
@@ -102,7 +119,7 @@ def read_results(folder: Path) -> list[dict[str, Any]]:
     """The summaries in a folder's result.json, as they stand there."""
     path = folder / RESULT_FILE
     if not path.is_file():
-        unfinished = (folder / CHECKPOINTS).is_dir()
+        unfinished = identities(folder / CHECKPOINTS)
         fix = "finish that run" if unfinished else "give what evaluate --out wrote"
         raise InputError(f"there is no {path}: {fix}")
     summaries = read_any_format(path).get("results")

@@ -78,9 +78,9 @@ class Results(Mapping[str, PolicyResult]):
 
     def save(self, folder: str | Path, overwrite: bool = False) -> None:
         """Write the folder that `evaluate --out` writes. `load_results` reads it back."""
-        output = OutputFolder(folder, list(self), overwrite)
-        output.refuse_other_episodes([])
-        output.write(self._summaries(), [result._episodes for result in self.values()])
+        with OutputFolder(folder, list(self), overwrite) as output:
+            output.refuse_other_episodes([])
+            output.write(self._summaries(), [result._episodes for result in self.values()])
 
     def report(
         self, path: str | Path | None = None, *, case: str | Path | Case | None = None

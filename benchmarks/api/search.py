@@ -15,6 +15,7 @@ from policies.options import Sweep
 ROUND = 4
 RANDOM_TRIALS = 2 * ROUND  # before the estimator takes over
 _REPEATS = 10  # proposals of known settings in a row, after which a random one is taken
+_SEEDS = 2**32  # Optuna takes no larger one
 
 Setting = dict[str, Any]
 
@@ -31,7 +32,7 @@ def search(
             space[name] = optuna.distributions.IntDistribution(0, len(each) - 1)
         else:
             space[name] = optuna.distributions.CategoricalDistribution(range(len(each)))
-    study, random, tried = _study(optuna, seed), np.random.default_rng(seed), set()
+    study, random, tried = _study(optuna, seed % _SEEDS), np.random.default_rng(seed), set()
 
     def new_trial() -> Any:
         repeats = 0

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import partial
 from os import PathLike
@@ -21,7 +22,7 @@ from benchmarks.execution.workers import TIME_LIMIT
 from benchmarks.reports.formatting import heading
 from benchmarks.scoring.plan import check_whole, describe_all, make_plans
 from benchmarks.scoring.result import Result, Run, name_of
-from benchmarks.scoring.runner import keeping_workers, local_runner, score
+from benchmarks.scoring.runner import check_limits, keeping_workers, local_runner, score
 from edgym import Case, InputError
 from edgym.case import STEPS_PER_WEEK
 from edgym.files import slug, write_json
@@ -56,7 +57,7 @@ def tune_policy(
     wrap: Any = None,
     workers: int | None = None,
     cluster: str | None = None,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float | None = TIME_LIMIT,
     out: str | Path | None = None,
 ) -> pd.DataFrame:
     """Score every combination of a policy's options on the validation split, or search them.
@@ -80,7 +81,7 @@ def tune_policy(
     base = Run("", case, SPLIT, weeks, ramp_scale, episode_steps, seed, paths(include), wrap)
     pool: dict[str, Any] = {"workers": workers, "cluster": cluster, "time_limit": time_limit}
     folder = None if out is None else Path(out).expanduser()
-    (tuning,) = tune_all([policy], sweep or {}, base, folder, trials, **pool)
+    (tuning,) = tune_all([policy], {} if sweep is None else sweep, base, folder, trials, **pool)
     if folder:
         write_tunings(folder, [tuning])
     table = summary_frame(tuning.summaries, list(map(name_of, tuning.summaries)))
@@ -100,8 +101,11 @@ def tune_all(
     **pool: Any,
 ) -> list[Tuning]:
     """Sweep each policy, or search `trials` of its settings. `base` says what they run on."""
+    check_limits(pool["workers"], pool["time_limit"])
+    if not isinstance(sweep, Mapping):
+        raise InputError(f"the sweep must map each option to its values, not be {sweep!r:.60}")
     if trials is not None:
-        check_whole("the number of trials", trials, 1)
+        trials = check_whole("the number of trials", trials, 1)
         if trials > MAX_SETTINGS:
             raise InputError(f"a search takes at most {MAX_SETTINGS} trials, not {trials}")
     for name, values in sweep.items():
@@ -133,9 +137,8 @@ def _searched(policy: Any, sweep: Sweep, trials: int, base: Run, pool: Mapping[s
     if trials >= _size(sweep):
         costs(_combinations(sweep))
     else:
-        check_whole("the seed", base.seed, 0)
         with keeping_workers():
-            search(sweep, trials, base.seed, costs)
+            search(sweep, trials, check_whole("the seed", base.seed, 0), costs)
     return _tuning(policy, sweep, settings, results)
 
 
@@ -174,8 +177,10 @@ def write_tunings(folder: Path, tunings: Sequence[Tuning]) -> tuple[Path, Path]:
     stem = slug("-".join([summaries[0]["case"], *(_short_name(t.policy) for t in tunings)]))
     for number in itertools.count(1):
         data, picture = (folder / f"{stem}-{number}{end}" for end in (".json", ".png"))
-        if not data.exists() and not picture.exists():
-            break
+        if not picture.exists():
+            with suppress(FileExistsError):
+                data.touch(exist_ok=False)  # so that a sweep that ends beside ours takes the next
+                break
     write_json(data, {"format": summaries[0]["format"], "results": summaries})
     plots.save(plots.mean_against_std(series, heading(summaries[0])), picture)
     return picture, data

@@ -16,6 +16,7 @@ from edgym.files import read_json, replacing, write_json
 # Of kept episodes and of results. 2 adds solar plants and batteries, and 3 commitment and outages.
 NEWEST_FORMAT = 3
 IDENTITY_FILE = "run.json"
+_KEY, _EPISODES = "[0-9a-f]" * 20, "episode-[0-9][0-9][0-9][0-9]*.npz"  # the names that are ours
 
 
 class Checkpoint:
@@ -46,9 +47,19 @@ class Checkpoint:
         return self.folder / f"episode-{number:04}.npz"
 
 
+def discard(store: Path) -> None:
+    """Delete the checkpoints in this folder, and nothing else that lies there."""
+    for folder in store.glob(_KEY):
+        for name in (_EPISODES, IDENTITY_FILE):
+            for path in [*folder.glob(name), *folder.glob(f".{name}.*.partial")]:
+                path.unlink()
+        with suppress(OSError):
+            folder.rmdir()
+
+
 def identities(store: Path) -> dict[Path, dict[str, Any]]:
     """The identity of each checkpoint in this folder, by the checkpoint's own folder."""
-    return {path.parent: read_any_format(path) for path in store.glob(f"*/{IDENTITY_FILE}")}
+    return {path.parent: read_any_format(path) for path in store.glob(f"{_KEY}/{IDENTITY_FILE}")}
 
 
 def read_any_format(path: Path, newest: int = NEWEST_FORMAT) -> dict[str, Any]:

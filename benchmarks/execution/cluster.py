@@ -54,7 +54,7 @@ def connected(address: str) -> Iterator[Any]:
 
 
 def run_on_cluster(
-    client: Any, calls: Sequence[Call], time_limit: float
+    client: Any, calls: Sequence[Call], time_limit: float | None
 ) -> Generator[tuple[int, Any], None, None]:
     """Like `Pool.run`, for calls whose first argument is a policy's `Source`."""
     distributed = import_extra("distributed", "cluster")
@@ -116,7 +116,7 @@ def _pack(source: Source) -> bytes:
 class _Slot:
     """What one thread of a Dask worker keeps from one episode of a run to the next."""
 
-    def __init__(self, session: str, time_limit: float) -> None:
+    def __init__(self, session: str, time_limit: float | None) -> None:
         self.session, self.worker = session, Worker(time_limit)
         self.folder = Path(tempfile.mkdtemp(prefix="edgym-"))
 
@@ -128,7 +128,7 @@ class _Slot:
 _SLOTS: dict[int, _Slot] = {}  # by thread
 
 
-def _run(session: str, time_limit: float, case: bytes, packed: bytes, light: bytes) -> Any:
+def _run(session: str, time_limit: float | None, case: bytes, packed: bytes, light: bytes) -> Any:
     slot = _SLOTS.get(threading.get_ident())
     if slot is None or slot.session != session:
         if slot:

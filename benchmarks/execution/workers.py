@@ -9,6 +9,7 @@ and leaves its workers running when the parent is killed.
 
 import contextlib
 import json
+import math
 import os
 import pickle
 import queue
@@ -64,9 +65,9 @@ class Worker:
     """One process, which starts at the first call."""
 
     def __init__(
-        self, time_limit: float = TIME_LIMIT, environment: Mapping[str, str] | None = None
+        self, time_limit: float | None = TIME_LIMIT, environment: Mapping[str, str] | None = None
     ) -> None:
-        self._time_limit = time_limit
+        self._time_limit = math.inf if time_limit is None else float(time_limit)
         self.warn: Callable[[Notice, str], None] = Relay()  # takes the warnings of its calls
         self._environment = {**os.environ, **_ENVIRONMENT, **(environment or {})}
         self._process: subprocess.Popen[bytes] | None = None
@@ -188,7 +189,7 @@ def _relay(pipe: IO[bytes], messages: queue.SimpleQueue[tuple[str, Any]]) -> Non
 class Pool:
     """Workers on this machine. Leaving the `with` block ends them all."""
 
-    def __init__(self, size: int, time_limit: float = TIME_LIMIT) -> None:
+    def __init__(self, size: int, time_limit: float | None = TIME_LIMIT) -> None:
         self.workers = [Worker(time_limit) for _ in range(size)]
         self._idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
         for worker in self.workers:

@@ -4,7 +4,7 @@ import pickle
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
-from numbers import Integral
+from numbers import Integral, Real
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from benchmarks.scoring.episode import Episode, Task
 from benchmarks.scoring.result import Result, Run, package_versions
 from benchmarks.scoring.trace import Trace, format_of
 from edgym import Case, InputError, load_case
+from edgym.io.case.folder import SHIPPED_CASES
 
 
 @dataclass(eq=False)
@@ -46,9 +47,9 @@ class Plan:
             "wrapper": wrap and str(replace(wrap, target=Path(wrap.target).name)),
             "case": [self.case.name, self.case.digest],
             "split": run.split,
-            "ramp scale": float(run.ramp_scale),
-            "episode length": int(run.episode_steps),
-            "seed": int(run.seed),
+            "ramp scale": run.ramp_scale,
+            "episode length": run.episode_steps,
+            "seed": run.seed,
             "package versions": package_versions(),
         }
 
@@ -76,7 +77,7 @@ class Plan:
 
 def make_plans(runs: Sequence[Run], travels: bool = True) -> list[Plan]:
     """Check the runs and list their episodes. `travels` says that they run in other processes."""
-    case_of = cache(load_case)
+    case_of, relay = cache(load_case), Relay()
 
     @cache
     def packed(case: Case, ramp_scale: float) -> bytes:
@@ -84,13 +85,14 @@ def make_plans(runs: Sequence[Run], travels: bool = True) -> list[Plan]:
 
     plans: list[Plan] = []
     for run, source in [_with_source(run, travels) for run in runs]:
-        check_whole("the length of an episode", run.episode_steps, 1)
-        check_whole("the seed", run.seed, 0)
+        run = _with_plain_numbers(run)
         if not isinstance(run.case, Case | str | PathLike):
             raise InputError(
                 f"case must be a shipped case's name or a folder, not {run.case!s:.80}"
             )
         case = run.case if isinstance(run.case, Case) else case_of(run.case)
+        if note := edited_note(case):
+            relay(Notice(note))
         starts = case.episodes(run.split, run.episode_steps)
         weeks = len(starts) if run.weeks is None else run.weeks
         if not isinstance(weeks, Integral) or not 1 <= weeks <= len(starts):
@@ -105,6 +107,32 @@ def make_plans(runs: Sequence[Run], travels: bool = True) -> list[Plan]:
         ]
         plans.append(Plan(run, case, packed(case, run.ramp_scale), source, tasks))
     return plans
+
+
+def edited_note(case: Case) -> str:
+    """A warning if the case bears a shipped case's name and has other numbers; else nothing."""
+    if case.name not in SHIPPED_CASES:
+        return ""
+    shipped = load_case(case.name)
+    if case is shipped or case.digest == shipped.digest:
+        return ""
+    return (
+        f"this case differs from the shipped {case.name}, but has its name. So it is shown as "
+        f"{case.name}, and shipped policies take the options and weights that were chosen for "
+        "that case. For the general defaults, give it another name in case.toml"
+    )
+
+
+def _with_plain_numbers(run: Run) -> Run:
+    """NumPy's numbers become Python's, which can be written as JSON."""
+    if not isinstance(run.ramp_scale, Real):
+        raise InputError(f"the ramp scale must be a number above 0, not {run.ramp_scale!r}")
+    return replace(
+        run,
+        ramp_scale=float(run.ramp_scale),
+        episode_steps=check_whole("the length of an episode", run.episode_steps, 1),
+        seed=check_whole("the seed", run.seed, 0),
+    )
 
 
 def _with_source(run: Run, travels: bool) -> tuple[Run, Source]:
@@ -141,7 +169,8 @@ def describe_all(
             relay(Notice(text))
 
 
-def check_whole(name: str, value: Any, least: int) -> None:
-    """Raise an `InputError` unless the value is a whole number of at least `least`."""
+def check_whole(name: str, value: Any, least: int) -> int:
+    """The value as an `int`; an `InputError` unless it is a whole number of at least `least`."""
     if not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from contextvars import ContextVar
 from functools import cache
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +33,7 @@ def score(
     workers: int | None = None,
     cluster: str | None = None,
     store: str | Path | None = None,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float | None = TIME_LIMIT,
     on_start: Callable[[Sequence[Plan]], None] | None = None,
     on_result: Callable[[Result], None] | None = None,
 ) -> list[Result]:
@@ -41,8 +42,8 @@ def score(
     `workers` processes run them (default: one a core; 0: the calling process), or the Dask
     scheduler at `cluster`. Each finished episode is kept in the folder `store`, and reused only by
     a run with the same policy source, options and case. `time_limit` is the seconds that one
-    decision may take. `on_start` is called before the first episode, and `on_result` as soon as a
-    run is complete.
+    decision may take, or None. `on_start` is called before the first episode, and `on_result` as
+    soon as a run is complete.
     """
     check_limits(workers, time_limit)
     if workers == 0 and cluster:
@@ -51,7 +52,7 @@ def score(
         return []
     plans = make_plans(runs, travels=workers != 0)
     episodes = sum(len(plan.tasks) for plan in plans)
-    size = 1 if cluster else min(all_cores() if workers is None else workers, episodes)
+    size = 1 if cluster else min(all_cores() if workers is None else int(workers), episodes)
     with ExitStack() as stack:
         client = stack.enter_context(connected(cluster)) if cluster else None
         run = stack.enter_context(local_runner(size, time_limit))
@@ -86,7 +87,7 @@ def score(
 
 
 @contextmanager
-def local_runner(workers: int, time_limit: float) -> Iterator[Callable[..., Any]]:
+def local_runner(workers: int, time_limit: float | None) -> Iterator[Callable[..., Any]]:
     """`Pool.run` of so many worker processes; with none, its like in the calling process."""
     if workers == 0:
         yield run_in_process
@@ -106,12 +107,12 @@ def keeping_workers() -> Iterator[None]:
         yield
 
 
-def check_limits(workers: int | None, time_limit: float, least_workers: int = 0) -> None:
+def check_limits(workers: int | None, time_limit: Any, least_workers: int = 0) -> None:
     """Raise an `InputError` for an impossible number of workers or time limit."""
     if workers is not None:
         check_whole("the number of workers", workers, least_workers)
-    if not time_limit > 0:
-        raise InputError(f"the time limit must be a number of seconds above 0, not {time_limit}")
+    if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) > 0):
+        raise InputError(f"the time limit must be a number of seconds above 0, not {time_limit!r}")
 
 
 def _waiting(plans: Sequence[Plan]) -> list[tuple[Task, list[Plan]]]:
