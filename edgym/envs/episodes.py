@@ -13,12 +13,12 @@ from gymnasium.envs.registration import EnvSpec
 
 from edgym.arrays import Ints
 from edgym.case import STEP, Case
-from edgym.conditions import Conditions
+from edgym.conditions import SCALES, Conditions
 from edgym.envs.augment import VARIANTS, augmented_case, calendar
 from edgym.errors import InputError, unknown
 from edgym.io.case.folder import load_case
 
-OPTIONS = ("episode", "start", "episode_steps", *Conditions._fields)
+OPTIONS = ("episode", "start", "episode_steps", *SCALES)
 
 
 class Request(NamedTuple):
@@ -63,7 +63,7 @@ class Episodes:
         if not given:
             return self.default
         steps = whole_number("episode_steps", given.get("episode_steps", self.steps))
-        conditions = Conditions.checked(**{k: given[k] for k in Conditions._fields if k in given})
+        conditions = Conditions.checked(**{k: given[k] for k in SCALES if k in given})
         if "ramp_scale" in given:  # in place of the argument, by which the case is scaled already
             conditions = conditions._replace(ramp_scale=conditions.ramp_scale / self._ramp_scale)
         if "episode" in given and "start" in given:

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any, Self
 
 import gymnasium
-import numpy as np
 from gymnasium.error import ResetNeeded
 
 from edgym.arrays import Floats
@@ -167,7 +166,7 @@ class DispatchEnv(ShowsEpisodeLength, gymnasium.Env[Any, Any]):
         """Begin a random episode of the split, or the one that `options` ask for."""
         request = self._episodes.request(checked_options(options, OPTIONS))
         super().reset(seed=seed)
-        self._control = self._plain.under(np.array(request.conditions))
+        self._control = self._plain.under(request.conditions.scales)
         self.grid, self._step = self._control.grid, request.first_step(self.np_random)
         self._end = self._step + request.steps
         self._state = self._control.starting_state(self._step)

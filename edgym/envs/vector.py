@@ -76,7 +76,7 @@ class DispatchVectorEnv(ShowsEpisodeLength, VectorEnv[Any, Any, Any]):
         self.case, self.grid = self._episodes.case, self._episodes.case.grid
         self.episode_steps, self.episode_count = self._episodes.steps, len(self._episodes)
         self._plain = make_control(self.case, split, control, actions, self._episodes.measured)
-        self._control, self._scales = self._plain, np.array([Conditions()] * count)
+        self._control, self._scales = self._plain, np.array([Conditions().scales] * count)
         self.observation_names = self._control.names
         self.single_action_space = self._control.action_space()
         self.single_observation_space = self._control.observation_space()
@@ -200,7 +200,7 @@ class DispatchVectorEnv(ShowsEpisodeLength, VectorEnv[Any, Any, Any]):
         self._step[chosen] = [own.first_step(randoms[index]) for index, own in requests.items()]
         self._end[chosen] = self._step[chosen] + [own.steps for own in requests.values()]
         scales = self._scales.copy()
-        scales[chosen] = [own.conditions for own in requests.values()] or 1.0
+        scales[chosen] = [own.conditions.scales for own in requests.values()] or 1.0
         self._set_scales(scales)
         rows = chosen if self._control is self._plain else slice(None)  # scales are for all rows
         for key, values in self._control.starting_state(self._step[rows]).items():

@@ -14,7 +14,7 @@ from benchmarks import evaluate_policy, tune_policy
 from benchmarks.cli import main
 from edgym import InputError
 from edgym.case import LoadSeries
-from edgym.conditions import LARGEST_SCALE, SMALLEST_SCALE, Conditions
+from edgym.conditions import LARGEST_SCALE, SCALES, SMALLEST_SCALE, Conditions
 from edgym.envs.single import DispatchEnv
 from edgym.envs.vector import DispatchVectorEnv
 from tests.edgym.envs.test_vector import assert_same
@@ -85,7 +85,7 @@ def test_conditions_scale_a_whole_case_alike(name):
 def test_everything_is_finite_at_the_limits_of_the_scales(argument, control):
     corners = np.array(list(product([SMALLEST_SCALE, LARGEST_SCALE], repeat=3)))
     envs = DispatchVectorEnv(8, CASES["day-ahead"], control=control, ramp_scale=argument)
-    options = dict(zip(Conditions._fields, corners.T, strict=True))
+    options = dict(zip(SCALES, corners.T, strict=True))
     for seen, reward, *_ in run(envs, actions_for(envs, 3), seed=0, options=options)[1:]:
         assert np.isfinite(gymnasium.spaces.flatten(envs.observation_space, seen)).all()
         assert np.isfinite(reward).all()
