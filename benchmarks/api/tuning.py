@@ -19,7 +19,7 @@ from benchmarks.execution.loading import check_options, makes_a_policy
 from benchmarks.execution.relay import warning_once
 from benchmarks.execution.specs import format_value, parse_spec, policy_text
 from benchmarks.execution.workers import TIME_LIMIT
-from benchmarks.reports.formatting import heading
+from benchmarks.reports.formatting import heading, risk_measure
 from benchmarks.scoring.plan import check_whole, describe_all, make_plans
 from benchmarks.scoring.result import Result, Run, name_of
 from benchmarks.scoring.runner import check_limits, keeping_workers, local_runner, score
@@ -165,12 +165,17 @@ def write_tunings(folder: Path, tunings: Sequence[Tuning]) -> tuple[Path, Path]:
         if len(tuning.settings) < _size(tuning.sweep):  # a search has no lines to draw
             ranked = sorted(tuning.summaries, key=lambda summary: summary["cost_mean"])
             for each in ranked[:PICTURED]:
-                series[Path(name_of(each)).name] = [(each["cost_mean"], each["cost_std"], "")]
+                point = (each["cost_mean"], each["operating_cost_std"], "")
+                series[Path(name_of(each)).name] = [point]
             continue
         along = max(tuning.sweep, key=lambda name: len(tuning.sweep[name]))
         for setting, summary in zip(tuning.settings, tuning.summaries, strict=True):
             others = {name: value for name, value in setting.items() if name != along}
-            point = (summary["cost_mean"], summary["cost_std"], format_value(setting[along]))
+            point = (
+                summary["cost_mean"],
+                summary["operating_cost_std"],
+                format_value(setting[along]),
+            )
             name = Path(_name(tuning.policy, others)).name
             series.setdefault(f"{name}, by {along}", []).append(point)
     summaries = [summary for tuning in tunings for summary in tuning.summaries]
@@ -182,7 +187,9 @@ def write_tunings(folder: Path, tunings: Sequence[Tuning]) -> tuple[Path, Path]:
                 data.touch(exist_ok=False)  # so that a sweep that ends beside ours takes the next
                 break
     write_json(data, {"format": summaries[0]["format"], "results": summaries})
-    plots.save(plots.mean_against_std(series, heading(summaries[0])), picture)
+    plots.save(
+        plots.mean_against_std(series, heading(summaries[0]), risk_measure(summaries[0])), picture
+    )
     return picture, data
 
 
