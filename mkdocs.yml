@@ -3,8 +3,9 @@ site_name: edgym
 site_description: A Gymnasium environment and benchmark for real-time power dispatch
 strict: true
 use_directory_urls: false  # so that the site also opens from a folder
-hooks: [docs/hooks.py]
+hooks: [docs/hooks.py, docs/search.py]
 extra_css: [docs/site.css]
+extra_javascript: [docs/site.js]
 watch: [README.md, leaderboard.md]
 validation: {omitted_files: warn, absolute_links: warn, unrecognized_links: warn, anchors: warn}
 
@@ -62,7 +63,7 @@ theme:
       toggle: {icon: material/weather-sunny, name: Light mode}
 
 markdown_extensions:
-  - pymdownx.highlight
+  - pymdownx.highlight: {pygments_lang_class: true}
   - pymdownx.superfences
   - toc:
       permalink: true
@@ -70,7 +71,9 @@ markdown_extensions:
       slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}  # as on GitHub
 
 plugins:
-  - search
+  - search:
+      separator: '[\s\-,:;=()\[\]{}"/|*]+|\.(?!\d)'
+      fields: {title: {boost: 1000.0}, tags: {boost: 200.0}}  # see docs/search.py
   - mkdocstrings:
       handlers:
         python:

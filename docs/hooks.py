@@ -9,7 +9,7 @@ from mkdocs.structure.files import File, Files, InclusionLevel
 from mkdocs.structure.pages import Page
 
 ROOT = Path(__file__).parents[1]
-SOURCES = ("*.md", "data/README.md", "docs/**/*.md", "docs/**/images/*", "docs/site.css")
+SOURCES = ("*.md", "data/README.md", "docs/**/*.md", "docs/**/images/*", "docs/site.*")
 LINK = re.compile(r"\]\(([\w./-]+)")
 
 
@@ -52,6 +52,10 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
 def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
     """Offer a tutorial as a notebook, and read `\\|` in a table as GitHub does."""
     path = Path(page.file.src_uri)
+    if isinstance(page.file, Listing):
+        page.meta["search"] = {"exclude": True}
+    if page.is_top_level:  # it has no neighbours to list, and the leaderboard needs the room
+        page.meta["hide"] = ["navigation"]
     if path.parent.name == "tutorials":
         link = f"[Download this page as a Jupyter notebook.]({path.stem}.ipynb)"
         markdown = markdown.replace("\n\n", f"\n\n{link}\n\n", 1)

@@ -1,4 +1,4 @@
-"""Open a report in Chromium, through Playwright."""
+"""Open a report or the site in Chromium, through Playwright."""
 
 import os
 import shutil
@@ -9,20 +9,26 @@ CHROMIUM = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, NAM
 
 
 @contextmanager
-def opened(report, **options):
-    """The page, once its charts are drawn. It must log nothing, and request only its own file."""
+def new_page(**options):
     from playwright.sync_api import sync_playwright
 
-    address, seen = report.absolute().as_uri(), []
     with sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=CHROMIUM, args=["--disable-gpu"])
         page = browser.new_page(**options)
         page.set_default_timeout(120_000)
+        yield page
+        browser.close()
+
+
+@contextmanager
+def opened(report, **options):
+    """The page, once its charts are drawn. It must log nothing, and request only its own file."""
+    address, seen = report.absolute().as_uri(), []
+    with new_page(**options) as page:
         page.on("request", lambda request: seen.append(request.url))
         for event in ("console", "pageerror"):
             page.on(event, lambda message: seen.append(str(message)))
         page.goto(address)
         page.wait_for_selector("body[data-ready]")
         yield page
-        browser.close()
     assert seen == [address], seen
