@@ -144,6 +144,8 @@ def forecast_columns(series: Series, load: list[str]) -> list[str]:
 
 
 def _which(series: Series, names: list[str], what: str, how: str) -> InputError:
+    if not series.measured_columns:
+        return InputError(f"{series.source} has no values in {listing(names)}")
     return InputError(
         f"{series.source}: which column holds the {what}? It could be {listing(names)}. "
         f"Name it with {series.hints.flag('column')} ({how})"

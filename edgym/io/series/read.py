@@ -47,5 +47,5 @@ def read_table(source: Any, hints: Hints, label: str) -> Table:
             return frame_table(read_parquet(data, name), name)
         text = as_text(data, name, hints)
         del data
-        return to_table(text)
+        return to_table(text, counted=bool(hints.start))
     raise InputError(f"{label} must be a path or a pandas frame, not {type(source).__name__}")

@@ -78,8 +78,10 @@ def plants(kind):
         f"{DAY}\nFuel,MWh\n" + "Gas,900\n" * 50,
         f"{DAY}\n,Nuclear\n{DAY}",
         f"{DAY}\nHour,2021,2022\n1,900,900\n",
+        f"{DAY}--,--\n-,11.5\n",
+        f"{DAY}\ntime,Wind (MW)\n{DATED * 3}",
     ],
-    ids=range(13),
+    ids=range(15),
 )
 def test_counted_rows_end_with_the_readings(run, rows):
     command = f"inspect a.csv --json --column Wind {COUNTED}"
@@ -101,6 +103,12 @@ def test_a_row_among_counted_ones_is_asked_about(run, between):
     assert "a.csv, row 26, column 'Hour'" in said
 
 
+def test_empty_rows_part_days_but_one_may_part_tables(run):
+    command, names = f"inspect a.csv --json {COUNTED}", "Hour,Wind (MW)"
+    assert json.loads(run(command, a="\n".join([names, DAY, DAY, DAY])))["rows"] == 72
+    assert "row 27" in run(command, 2, a="\n".join([names, DAY, DAY]))
+
+
 def test_a_missing_value_is_still_a_counted_row(run):
     text = "Wind,Hourly sun\n,1\n" + DAY.replace("5,11", "5,") + "25,\n"
     text = "Hour," + text.replace("\n", "\n7,").removesuffix("7,")
@@ -113,17 +121,24 @@ def test_a_missing_value_is_still_a_counted_row(run):
         (f"\ntime,Nuclear\n{DATED}", 24),
         ("time,Wind (kW)\n" + DATED.replace("05-02", "05-03"), 24),
         (f"\nMonth,Mean\n{DAY}{DAY}", 24),
+        ("\nDaily sums\n2022-05-02,276\n2022-05-03,276\n", 24),
+        ("\nNo,Period,Wind (MW)\n" + f"1,{TIMES[0]},900\n" * 80, 24),
         ("2022-05-02 - 2022-05-03,276\n", 24),
         ("Note,sensor replaced\n" + DATED.replace("05-02", "05-03"), 48),
         ("Site,North\nTime,wind (MW)\n" + DATED.replace("-02", "-03"), 48),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_dated_rows_end_at_another_header_only(run, rest, rows):
     found = json.loads(
         run("inspect a.csv --json --column Wind", a=f"time,Wind (MW)\n{DATED}{rest}")
     )
     assert (found["rows"], found["mean"]) == (rows, 11.5)
+
+
+def test_a_title_for_each_site_does_not_end_a_long_table(run):
+    rows = [f"Station,{site}\n" + DATED.replace(",", f",{site},") for site in ("A", "B")]
+    assert json.loads(run("inspect a.csv --json", a="time,site,MW\n" + "".join(rows)))["rows"] == 48
 
 
 def test_a_plant_is_not_rated_by_a_total(run):

@@ -32,7 +32,7 @@ MAX_CELLS = 200_000_000
 _FIRST_BYTES = np.array([(1 << 8 * count) - 1 for count in range(9)], dtype="<u8")  # as masks
 
 
-def to_table(file: Text, expect: Collection[str] = ()) -> Table:
+def to_table(file: Text, expect: Collection[str] = (), *, counted: bool = False) -> Table:
     """The table in a text. `expect` names columns by which to find the header, if we know some."""
     source, text, typed = file.source, file.content, file.encoding is None
     if re.match(r'\s*(<[!?a-zA-Z]|\{\s*"|\[\s*[{\[])', text[:200]):
@@ -49,7 +49,7 @@ def to_table(file: Text, expect: Collection[str] = ()) -> Table:
             raise InputError(f"{source} holds no numbers: is it a table of readings?")
         separator = "\t" if typed else find_separator(lines, source)
         head = [split(line, separator) for line in lines]
-        layout = find_layout(head, source)
+        layout = find_layout(head, source, counted=counted)
     text = "".join(text.split("\n", layout.data)[layout.data :])
     aligned = not isinstance(separator, str)
     if not isinstance(separator, str):

@@ -19,6 +19,7 @@ SPACINGS = (
 )
 Separator = str | re.Pattern[str]
 _HEADER_REACH = 8  # rows above the data in which the names may stand
+_LONG_TABLE = 20  # rows of numbers; no preamble has more in a row
 _ROW_LABEL = re.compile(
     r"height|höhe|hauteur|altura|altitude|elevation|level|depth|latitude|longitude|capacity|rated"
     r"|channel|sensor|serial|station|\b(id|lat|lon|z|bus|units?|site|hub|turbine|mast|node)\b"
@@ -111,14 +112,23 @@ def find_separator(lines: Sequence[str], source: str) -> Separator:
     return SPACINGS[0]
 
 
-def find_layout(rows: Sequence[Row], source: str) -> Layout:
-    """Learn what a row of data looks like from the later rows, and find the first of its kind."""
+def find_layout(rows: Sequence[Row], source: str, *, counted: bool = False) -> Layout:
+    """Learn what a row of data looks like from the later rows, and find the first of its kind.
+
+    `counted` says that rows without a time may be data.
+    """
     filled = [index for index, row in enumerate(rows) if any(row)]
     typed = [i for i in filled if {"number", "time"} & set(map(kind_of, rows[i][:50]))]
     if not typed:
         raise InputError(f"{source} holds no rows of numbers: is it a table of readings?")
     layout = _layout_like(_body([rows[i] for i in typed]), rows, filled)
     # The later rows may be those of a second table, with other columns.
+    above = [i for i in typed if i < layout.data and re.match(r"\d", "".join(rows[i]))]
+    above = [i for i in above if counted or "time" in map(kind_of, rows[i])]
+    if any(
+        last - first == _LONG_TABLE for first, last in zip(above, above[_LONG_TABLE:], strict=False)
+    ):
+        return find_layout(rows[: above[-1] + 1], source, counted=counted)
     end = min((i for i in set(filled) - set(typed) if layout.data + 10 < i < typed[-1]), default=0)
     own = [rows[i] for i in typed if layout.data <= i < end]
     return _layout_like(_body(own), rows, filled) if own else layout

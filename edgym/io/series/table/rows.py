@@ -42,8 +42,10 @@ def first_table(table: Table, hints: Hints) -> Table:
             table = replace(table, preamble=[*table.preamble, *legend])
         if not start or any(_names(_row(table, row)) == _names(table.header) for row in rows):
             continue
-        runs_on = stop < len(table) and not hints.start and _is_new(first, stop)
-        if any(_is_header(table, row, typed[0], runs_on) for row in rows):
+        follows = stop < len(table)
+        runs_on = follows and not hints.start and _is_new(table, stop, typed[-1])
+        other_form = follows and not hints.start and _changes_form(first, start, stop)
+        if other_form or any(_is_header(table, row, typed[0], runs_on) for row in rows):
             why = "is no part of the table above. To read it, save it as a file of its own"
             note = f"the second table or footer from row {table.rows[start]} on {why}"
             return table.keep(np.arange(len(table)) < start, note)
@@ -57,21 +59,28 @@ def counted_rows(table: Table, hints: Hints) -> Table:
     odd, end = np.zeros(len(table), dtype=bool), len(table)
     counters = [name for name in typed[:-1][:8] if _counts(table, name, name == typed[0])]
     for name in counters:
-        odd |= _worded(table.columns[name], hints) | table.columns[name].equals("")
+        odd |= _worded(table.columns[name], hints, ("text", "missing"))
     footer = odd | _worded(table.columns[typed[0]], hints)
     while end > 1 and (footer[end - 1] or _is_summary(table, end - 1)):
         end -= 1
+    # Where the count starts again, it may be the next day, or another series of the same day.
+    restarts = np.logical_and.reduce(
+        [table.columns[n].equals(table.columns[n][0]) for n in counters]
+    )
+    parted = np.flatnonzero(restarts & (np.diff(table.rows, prepend=table.rows[0]) > 1))
+    doubtful = parted.tolist() if counters and len(parted) == 1 else []  # more would part days
     for row in np.flatnonzero(odd[:end]).tolist():
-        # A title or a header may open the next day, or another site's readings of the same day.
-        after = row + int(odd[row:].argmin())
-        restarts = all(table.columns[name][after] == table.columns[name][0] for name in counters)
-        numbers = any(kind_of(cell) == "number" for cell in _row(table, row))
-        if not any(map(SUMMARY_NAME.match, _row(table, row))) and (numbers or restarts):
-            problem = (
-                f"this row is unlike the readings, which {hints.flag('start')} only counts. Fill "
-                "it in or delete it; if another series starts here, split the file"
-            )
-            raise table.fault(row, counters[0], problem)
+        cells, after = _row(table, row), row + int(odd[row:].argmin())
+        reading = "number" in map(kind_of, cells)
+        if (reading or restarts[after]) and not any(map(SUMMARY_NAME.match, cells)):
+            doubtful.append(row)
+    if doubtful:
+        problem = (
+            f"{hints.flag('start')} counts the rows, and this one may not be the next reading. "
+            "Correct it, or delete it or the empty rows above it; if another series starts here, "
+            "split the file"
+        )
+        raise table.fault(min(doubtful), counters[0], problem)
     odd[end:] = True
     count, first = odd.sum(), table.rows[odd.argmax()]
     return table.keep(~odd, f"rows of totals or remarks were left out: {count}, from row {first}")
@@ -87,10 +96,10 @@ def _typed(table: Table) -> list[str]:
     return found
 
 
-def _worded(cells: Cells, hints: Hints) -> Bools:
+def _worded(cells: Cells, hints: Hints, kinds: Sequence[str] = ("text",)) -> Bools:
     """(rows,): which cells hold words. 2B, a repeated hour, is none."""
     words = [
-        not text[:1].isdigit() and text not in hints.missing and kind_of(text) == "text"
+        not text[:1].isdigit() and text not in hints.missing and kind_of(text) in kinds
         for text in cells.texts
     ]
     return np.array(words)[cells.codes]
@@ -100,9 +109,19 @@ def _row(table: Table, row: int) -> list[str]:
     return [cells[row] for cells in table.columns.values()]
 
 
-def _is_new(cells: Cells, row: int) -> bool:
-    """Whether a cell is of the first one's kind, and no row above has it."""
-    return kind_of(cells[row]) == kind_of(cells[0]) and cells.codes[row] not in cells.codes[:row]
+def _is_new(table: Table, row: int, value: str) -> bool:
+    """Whether no row above has the same cells, apart from its `value`."""
+    others = [cells.codes for name, cells in table.columns.items() if name != value]
+    return not np.logical_and.reduce([codes[:row] == codes[row] for codes in others[:20]]).any()
+
+
+def _changes_form(times: Cells, start: int, stop: int) -> bool:
+    """Whether the times around some rows are spelled unalike, as those of hours and of days are."""
+    above, below = times.codes[:start][-3:], times.codes[stop:][:3]
+    forms = [
+        {len(re.findall(r"\d+", text)) for text in times.texts[rows]} for rows in (above, below)
+    ]
+    return not forms[0] & forms[1]
 
 
 def _names(row: Sequence[str]) -> set[str]:
