@@ -113,7 +113,7 @@ class _Behaviour:
             wanted["thermal"] += self._noise(len(grid.units)) * grid.units.usable_ramps[0]
             if len(grid.batteries):
                 wanted["battery"] += self._noise(len(grid.batteries)) * grid.batteries.power
-            return {assets.key: wanted[assets.key].clip(*assets.bounds) for assets in grid.assets}
+            return {key: wanted[key].clip(*ends) for key, ends in grid.action_bounds().items()}
         action = self._answer
         if np.shape(action) != env.action_space.shape:
             action = balanced_action(grid, self._recording.actions, state, wanted)

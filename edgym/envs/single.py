@@ -21,7 +21,7 @@ class DispatchEnv(ShowsEpisodeLength, gymnasium.Env[Any, Any]):
 
     Every ten minutes the operator sees the present wind, sun and demand, then sets the output of
     every asset. Units ramp slowly and wind drops quickly, so the question is how much flexibility
-    to pay for. Solar plants, batteries and forecasts of wind and sun are optional parts of a case.
+    to pay for. A case may add solar plants, batteries, forecasts, commitment and outages.
 
     ## Arguments
 
@@ -93,8 +93,11 @@ class DispatchEnv(ShowsEpisodeLength, gymnasium.Env[Any, Any]):
     | | `solar`, `solar_available`* | plants | the previous output and present available power |
     | | `battery`, `stored`* | batteries | the previous net output, MW; the energy now, MWh |
     | | `wind_forecast`, `solar_forecast`* | H × farms, H × plants | available MW |
+    | | `online`, `outage`* | units | 1 if it runs now; steps until it is repaired |
+    | | `starting`, `locked`* | units | steps until it comes online, and until it takes an order |
     | action | `thermal`, `wind` | units, farms | set-points, MW |
     | | `solar`, `battery`* | plants, batteries | left out: all that is available, and idle |
+    | | `commit`* | units | above 0.5: it should run; docs/problem.md has the rules |
 
     The keys with * are there only where the case has them.
 
@@ -102,18 +105,19 @@ class DispatchEnv(ShowsEpisodeLength, gymnasium.Env[Any, Any]):
 
     | key | holds |
     |---|---|
-    | `cost` | dollars for this step: `fuel_cost`, `storage_cost`* and `penalty_cost` |
+    | `cost` | dollars: `fuel_cost`, `storage_cost`*, `start_cost`* and `penalty_cost` |
     | `shortfall`, `surplus`, `overload` | MW; the case prices each of them |
     | `thermal`, `wind` | the output that was applied, MW |
     | `thermal_asked`, `wind_asked` | what the action asked for, MW (balanced: all available wind) |
     | `solar`, `battery`, their `_asked`, `stored`* | the same; and MWh after the step |
+    | `online`, `commit`, `commit_asked`* | who ran; the orders as they took effect, and as given |
 
     An action with NaN, infinity or a wrong shape raises `InputError` and changes nothing.
 
     ## Start and end
 
     `reset()` starts at a random step of the split, and `reset(options={"episode": i})` at the
-    split's episode i, from 0 to `episode_count` − 1. All units start at the same fraction of their
+    split's episode i, from 0 to `episode_count` − 1. Online units start at one fraction of their
     range, chosen so that they serve demand without wind. After `episode_steps` the episode is
     truncated. It never terminates.
 

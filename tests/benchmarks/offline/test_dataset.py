@@ -14,7 +14,7 @@ from edgym.io.case.writer import write_case
 from edgym.physics import Dispatch
 from tests.policies.test_examples import example
 from tests.release.running import python
-from tests.tiny import day_ahead_case, day_ahead_grid, floats, tiny_case, triangle
+from tests.tiny import commitment_case, day_ahead_case, day_ahead_grid, floats, tiny_case, triangle
 
 minari = pytest.importorskip("minari")
 STEPS = 24
@@ -31,6 +31,7 @@ class Dying:
 @pytest.fixture(scope="module")
 def cases(tmp_path_factory):
     made = {"plain": tiny_case(), "one group": ONE_GROUP, "day-ahead": day_ahead_case()}
+    made["commitment"] = commitment_case()
     return {name: str(write_case(made[name], tmp_path_factory.mktemp("case"))) for name in made}
 
 
@@ -116,6 +117,14 @@ def test_the_mapping_by_hand():
     assert action(grid, (20, 0), (20, 0)) == pytest.approx([-1])
     both = action(day_ahead_grid(), (60, 50), (61, 99), battery=floats(-5, -4))
     assert both == pytest.approx([0.2, 1, -0.25, -0.4])
+
+
+def test_orders_are_stored_under_direct_control(dataset, tmp_path):
+    code = "class All:\n def reset(*_): pass\n def act(_, o): return o | {'commit': [1] * 4}"
+    (tmp_path / "all.py").write_text(code)
+    _, stored = dataset("commitment", f"{tmp_path / 'all.py'}:All", "--control=direct")
+    assert stored[0].actions["commit"].tolist() == [[1] * 4] * STEPS
+    assert stored[0].observations["online"][[0, 2], 2].tolist() == [0, 1]
 
 
 def test_an_agents_own_actions_are_stored_also_by_workers(dataset, tmp_path):
