@@ -10,7 +10,7 @@ from benchmarks.execution.loading import error_context, loaded
 from benchmarks.execution.sources import Source
 from benchmarks.execution.worker_loop import Progress
 from benchmarks.offline.mapping import balanced_action
-from benchmarks.scoring.episode import Task, _seed_generators, run_episode
+from benchmarks.scoring.episode import Task, run_episode, seed_generators
 from edgym import Case, Observation
 from edgym.case import STEP
 from edgym.envs.single import DispatchEnv
@@ -54,12 +54,12 @@ def _transitions(case: Case, source: Source, task: Task, recording: Recording) -
     env = DispatchEnv(case, task.split, episode_steps=task.steps, reset_info=True, **kind)
     random = np.random.default_rng([task.seed, first])
     Progress.step = None
-    _seed_generators(task.seed, first)
+    seed_generators(task.seed, first)
     with (
         error_context(source, lambda: task.place(Progress.step)),
         loaded(source, case.name) as made,
     ):
-        _seed_generators(task.seed, first)
+        seed_generators(task.seed, first)
         policy: Any = made
         observation, info = env.reset(options=options)
         observations, infos, actions, rewards = [observation], [info], [], []
