@@ -1,7 +1,6 @@
 """The manual's Python blocks run, its links lead somewhere, and it keeps to its own rules."""
 
 import json
-import os
 import re
 import shutil
 import textwrap
@@ -12,10 +11,10 @@ import pytest
 
 from benchmarks.board.entry import CASES, ENTRIES
 from benchmarks.reports.formatting import dollars
+from tests import in_process
 from tests.extras import skip_without_extras
 from tests.pages import FENCE, PAGES, ROOT, TUTORIALS, blocks, name, read, same_code, script
 from tests.release.releases import RELEASES
-from tests.release.running import python
 
 LINK = re.compile(r"\]\(<?([^)\s>]+)|(?:src|href)=\"([^\"]+)|^\[[^]]+\]: +(\S+)", re.M)
 MARKER = re.compile(r"|not shortened|not run: (needs .+|runs the tests|never exits)")
@@ -65,8 +64,7 @@ def test_the_examples_run(page, tmp_path, tmp_path_factory):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     source = tmp_path_factory.mktemp("page") / page.name
     source.write_text(script(read(page)), encoding="utf-8")
-    # As at a prompt, the working folder can be imported from.
-    python(source, cwd=tmp_path, PYTHONPATH=f"{tmp_path}{os.pathsep}{ROOT}")
+    in_process.run(["python", source], tmp_path)
 
 
 @pytest.mark.parametrize("page", TUTORIALS, ids=name)

@@ -1,16 +1,14 @@
 """Programs that were written against a release still run, unedited."""
 
-import os
-
 import matplotlib.pyplot as plt
 import pytest
 from pytest import approx
 
+from tests import in_process
 from tests.extras import skip_without_extras
 from tests.pages import ROOT, read, same_code, script, shorten
 from tests.release import episodes
 from tests.release.releases import RELEASES, V1, V2
-from tests.release.running import python
 
 SHORT = {"weeks": 1, "episode_steps": 12, "workers": 0}
 
@@ -26,6 +24,7 @@ def test_an_example_policy_costs_what_it_did(file):
     assert episodes.example_costs(file) == approx(V1.read("examples.json")[file], rel=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning:policies")  # that a newer interface exists
 @pytest.mark.parametrize("pin", V2.read("subclasses.json"))
 def test_a_subclass_costs_what_it_did(pin):
     name, case = pin.split(" on ")
@@ -63,8 +62,7 @@ def test_the_animation_is_made(release, tmp_path):
 def test_the_python_blocks_of_a_page_run(release, path, tmp_path):
     skip_without_extras(read(path))
     release.copy_examples(tmp_path / "examples")
-    # As at a prompt, the working folder can be imported from.
-    python(path, cwd=tmp_path, PYTHONPATH=f"{tmp_path}{os.pathsep}{ROOT}")
+    in_process.run(["python", path], tmp_path)
 
 
 @pytest.mark.parametrize(("release", "path"), frozen("tutorials/*.py"))

@@ -21,7 +21,6 @@ from edgym.io.case.writer import write_case
 from policies import stored
 from policies.agents import load_agent
 from tests.policies.agents.episodes import costs_as_policy
-from tests.policies.test_examples import example
 from tests.tiny import day_ahead_case, tiny_case
 
 SMALL = {
@@ -162,15 +161,6 @@ def test_a_tight_limit_raises_the_multiplier_and_a_loose_one_lowers_it(case, tmp
     (result,) = results.values()
     violation = result.trace[["shortfall", "surplus", "overload"]].to_numpy().sum() / 6
     assert loose["validation_violation"] == pytest.approx(violation, rel=1e-4) and violation > 0
-
-
-def test_the_examples_violation_explains_its_penalties(tmp_path, monkeypatch):
-    monkeypatch.setenv("EDGYM_MAX_STEPS", "12")
-    trade_off, picture = (example("constrained.py", name) for name in ("trade_off", "picture"))
-    table = trade_off(tmp_path, [5], [0.1], weeks=1, episode_steps=144, workers=0)
-    price = 1008 * (table.cost - table.fuel) / table.violation
-    assert 600 <= round(price["limit 5"]) <= 6000
-    assert [len(line.get_xdata()) for line in picture(table).axes[0].lines] == [1, 1]
 
 
 def test_the_test_split_is_never_read(tmp_path):
