@@ -24,7 +24,7 @@ from edgym.io.new_case.options import HINTS, ROLES, SHARED_HINTS, Options
 def add_option(parser: Any, item: Field[Any], prefix: str = "", **changes: Any) -> None:
     """An option from a dataclass's field. It is None unless given."""
     settings = {**item.metadata, "help": item.metadata["help"].replace("%", "%%"), **changes}
-    if "choices" not in settings:
+    if not {"choices", "const"} & set(settings):
         settings.setdefault("metavar", item.name.upper())
     parser.add_argument(f"--{prefix}{item.name}".replace("_", "-"), **settings)
 

@@ -9,6 +9,7 @@ from edgym.assets.thermal import CostBreakpoints
 from edgym.case import STEPS_PER_DAY, STEPS_PER_HOUR
 from edgym.envs.single import DispatchEnv
 from edgym.interface import observe
+from edgym.io.new_case.commitment import relaxed
 from policies.clairvoyant import Clairvoyant
 from policies.myopic import Myopic
 
@@ -32,6 +33,7 @@ class Measurement:
     largest_rise: float  # MW a step
     ramp: float  # MW a step by which all units together can rise
     start_penalties: tuple[float, ...]  # $ for each test episode that its starting point forces
+    is_relaxed: bool = False  # whether commitment and outages were left out
 
     @property
     def gap(self) -> float:
@@ -48,15 +50,21 @@ class Measurement:
             f"{self.ramp:,.1f} MW a step",
         ]
         if forced := [penalty for penalty in self.start_penalties if penalty]:
+            what = "is out of balance or overloads" if self.is_relaxed else "overloads"
             lines.append(
-                f"the starting point overloads lines in {len(forced)} of "
+                f"the starting point {what} lines in {len(forced)} of "
                 f"{len(self.start_penalties)} test episodes, so every policy pays a penalty of up "
                 f"to {max(forced):,.0f} $ in the first step: check limit_mw in lines.csv, or "
                 "raise the ramps"
             )
         if self.bound_penalty > 0.01 * abs(self.bound):
             lines.append(f"even the bound pays {self.bound_penalty:,.1f} $ a step in penalties")
-        if self.gap < TRIVIAL_GAP:
+        if self.is_relaxed:
+            lines.append(
+                "these figures are of the dispatch alone: committable units may give from 0 MW to "
+                "Pmax with no start, and none fails. 'edgym evaluate' scores the case in full"
+            )
+        elif self.gap < TRIVIAL_GAP:
             lines.append(
                 f"the gap is under {TRIVIAL_GAP:.0%}, so all policies will nearly tie. Slower "
                 "units (--ramp) and more wind (--wind-share, --farm-mw) widen it, and "
@@ -71,11 +79,13 @@ def measure(case: Case, days: int = DAYS) -> Measurement:
     """The gap, congestion and ramps of a case, and the penalties that its episodes start with.
 
     It runs at most that many `days`, from steady to gusty wind, and weights them to stand for the
-    whole train split. On a large grid, each is four hours long.
+    whole train split. On a large grid, each is four hours long. Commitment is relaxed and outages
+    are left out, so that the bound is a linear program.
     """
     if not isinstance(days, int | np.integer) or days < 1:
         raise InputError(f"the days to measure must be a whole number above 0, not {days!r}")
-    grid = case.grid
+    whole, grid = case, replace(case.grid, units=relaxed(case.grid.units))
+    case = replace(case, grid=grid, outages=None)
     steps = STEPS_PER_DAY if len(grid.buses) <= _LARGE else _SHORT_STEPS
     sample = _sample(case, steps, days)
     env = DispatchEnv(case=case, control="direct", episode_steps=steps)
@@ -98,7 +108,8 @@ def measure(case: Case, days: int = DAYS) -> Measurement:
         usual_rise=float(np.quantile(after - before, 0.99)),
         largest_rise=float((after - before).max()),
         ramp=float(grid.units.usable_ramps[0].sum()),
-        start_penalties=_start_penalties(case),
+        start_penalties=_start_penalties(whole),
+        is_relaxed=whole.grid.units.has_status,
     )
 
 
@@ -140,7 +151,8 @@ def _start_penalties(case: Case) -> tuple[float, ...]:
     grid, units, starts = case.grid, case.grid.units, case.episodes("test")
     # With free fuel, the cheapest dispatch is the one of least penalty.
     free = replace(units, price=0 * units.price, kinks=CostBreakpoints())
-    quick = replace(free, ramp_up=units.pmax - units.pmin, ramp_down=units.pmax - units.pmin)
+    loose = relaxed(replace(free, fixed_cost=0 * units.price))
+    quick = replace(loose, ramp_up=loose.pmax - loose.pmin, ramp_down=loose.pmax - loose.pmin)
     forced, anyway = (_penalties(case, replace(grid, units=u), starts) for u in (free, quick))
     noise = physics.TOLERANCE_MW * grid.penalties.overload
     return tuple(a - b if a - b > noise else 0.0 for a, b in zip(forced, anyway, strict=True))
@@ -151,7 +163,7 @@ def _penalties(case: Case, grid: Grid, starts: list[int]) -> list[float]:
     policy.reset(grid, case.history(0))
     for step in starts:
         demand = case.demand[step]
-        state = physics.starting_state(grid, demand, case.available_at(step))
+        state = physics.starting_state(grid, demand, case.exogenous_at(step))
         dispatch = physics.apply_limits(grid, state, policy.act(observe(case, step, state)))
-        found.append(float(physics.settle(grid, dispatch, demand).penalty_cost))
+        found.append(float(physics.settle(grid, dispatch, demand, state=state).penalty_cost))
     return found

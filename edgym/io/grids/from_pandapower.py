@@ -70,7 +70,10 @@ def _imported(source: str, net: Any, remarks: Remarks) -> Imported:
     plants = _plants(gens[wind], remarks), _plants(gens[solar], remarks)
     extras = Extras(*plants, bus_names=names, infeed=infeed.to_dict())
     batteries = _batteries(gens[storage], remarks)
-    return Imported(source, float(net.sn_mva), buses, lines, units, batteries, extras, remarks)
+    may_stop = gens.index[gens.controllable & gens.kind.isin(["gen", "sgen"])]
+    commitment = pd.DataFrame({"start_cost": np.nan}, may_stop)  # pandapower has no such data
+    parts = buses, lines, units, batteries, commitment, extras
+    return Imported(source, float(net.sn_mva), *parts, remarks)
 
 
 def _warn_of_differences(net: Any, remarks: Remarks) -> None:

@@ -13,6 +13,7 @@ from edgym.io.grids.network import Extras, Plants, large_infeed
 from edgym.io.grids.pypsa_files import open_network
 from edgym.io.grids.pypsa_storage import read_batteries
 from edgym.io.grids.pypsa_tables import Tables
+from edgym.io.grids.pypsa_units import read_ramp, read_units
 from edgym.io.series.hints import listing
 
 _BASE_MVA = 100.0  # PyPSA's own is 1
@@ -26,7 +27,7 @@ _FUEL = r"\b(gas|[co]cgt|chp|coal|lignite|oil|diesel|nuclear|hydro|biomass|bioga
 _WEATHER_PRICE = 10.0  # $/MWh; a dearer generator burns fuel
 
 
-def read_pypsa(grid: Any) -> Imported:
+def read_pypsa(grid: Any, commit: bool = False) -> Imported:
     """From a NetCDF file, a folder of CSV files or a `Network`, which is left as it is."""
     pypsa = import_tool("pypsa", (1, 2))
     source = str(grid) if isinstance(grid, Path) else "the PyPSA network"
@@ -41,21 +42,23 @@ def read_pypsa(grid: Any) -> Imported:
         if contents.network.buses.empty:
             fix = "If it is a time series, save it as CSV or Parquet"
             raise InputError(f"{source} is no PyPSA network: it has no buses. {fix}")
-        return _imported(source, Tables(contents, pypsa.Network(), Remarks()))
+        return _imported(source, Tables(contents, pypsa.Network(), Remarks()), commit)
 
 
-def _imported(source: str, tables: Tables) -> Imported:
+def _imported(source: str, tables: Tables, commit: bool) -> Imported:
     gens = tables.at_buses("generators")
     gens = gens.join(tables.read("generators", "p_nom sign carrier", gens.index))
     kind = _kinds(tables, gens)
     buses, demand, infeed = _loads(tables, source)
-    lines, units = _lines(tables), _units(tables, gens[kind == "unit"])
+    lines = _lines(tables)
+    units, commitment, out = read_units(tables, gens[kind == "unit"], commit)
     batteries = read_batteries(tables)
     names = {bus: name for name, bus in tables.number.items() if name != str(bus)}
     wind, solar = (_plants(tables, gens[kind == one], one) for one in _KINDS)
-    extras = Extras(wind, solar, demand, names, tables.snapshots, infeed)
+    extras = Extras(wind, solar, demand, names, out, tables.snapshots, infeed)
     tables.name_the_rest()
-    return Imported(source, _BASE_MVA, buses, lines, units, batteries, extras, tables.remarks)
+    parts = buses, lines, units, batteries, commitment, extras
+    return Imported(source, _BASE_MVA, *parts, tables.remarks)
 
 
 def _kinds(tables: Tables, gens: pd.DataFrame) -> pd.Series:
@@ -125,55 +128,9 @@ def _lines(tables: Tables) -> pd.DataFrame:
     return lines[~blocked]
 
 
-def _ramp(tables: Tables, gens: pd.DataFrame, direction: str) -> pd.Series:
-    """MW in ten minutes. PyPSA's limits are shares of p_nom from one snapshot to the next."""
-    share = tables.read("generators", f"ramp_limit_{direction}", gens.index).iloc[:, 0]
-    minutes = tables.snapshot_minutes() if share.notna().any() else np.nan
-    return share * gens.p_nom * gens.sign.abs() * 10 / minutes
-
-
-def _units(tables: Tables, gens: pd.DataFrame) -> pd.DataFrame:
-    gens = gens.join(tables.read("generators", "p_min_pu p_max_pu committable", gens.index))
-    tables.remarks.warn(gens.index[gens.committable], "committable generators always stay on")
-    unbounded = np.isinf(gens.p_nom)
-    tables.remarks.warn(gens.index[unbounded], "p_nom is infinite, and was set to 1e6 MW, for")
-    # A sign of 0.001 counts a generator in kW, and one of -1 makes it a consumer.
-    sign, size = gens.sign, gens.p_nom.mask(unbounded, 1e6) * gens.sign
-    low, high = gens.p_min_pu * size, gens.p_max_pu * size
-    up, down = (_ramp(tables, gens, direction) for direction in ("up", "down"))
-    return pd.DataFrame(
-        {
-            "bus": gens.bus,
-            "pmin": np.minimum(low, high),
-            "pmax": np.maximum(low, high),
-            "ramp_up": up.where(sign > 0, down),
-            "ramp_down": down.where(sign > 0, up),
-            "cost": _costs(tables, gens),
-        }
-    )
-
-
-def _costs(tables: Tables, gens: pd.DataFrame) -> list[list[float]]:
-    """As rows of MATPOWER's gencost."""
-    curves, costs = tables.curves("generators", "marginal_cost", gens.index), []
-    plain = gens.index.difference(list(curves), sort=False)
-    prices = tables.read("generators", "marginal_cost marginal_cost_quadratic", plain)
-    idle = tables.read("generators", "stand_by_cost", gens.index[gens.committable]).stand_by_cost
-    for name, size, sign in zip(gens.index, gens.p_nom, gens.sign, strict=True):
-        if name in curves:  # a price holds from the breakpoint before it
-            shares, price = curves[name]
-            cost = np.cumsum(np.diff(shares, prepend=shares[0]) * size * price) + idle.get(name, 0)
-            points = np.column_stack([shares * size * sign, cost])[:: 1 if sign > 0 else -1]
-            costs.append([1, 0, 0, len(points), *points.ravel()])
-        else:
-            price, square = prices.loc[name]
-            costs.append([2, 0, 0, 3, square / sign**2, price / sign, idle.get(name, 0)])
-    return costs
-
-
 def _plants(tables: Tables, gens: pd.DataFrame, kind: str) -> Plants:
     price = tables.read("generators", "marginal_cost", gens.index).marginal_cost
     table = pd.DataFrame({"bus": gens.bus, "capacity_mw": gens.p_nom, "price": price})
     if kind == "wind":
-        table["ramp_up_mw"] = _ramp(tables, gens, "up")
+        table["ramp_up_mw"] = read_ramp(tables, gens, "up")
     return Plants(table, tables.series("generators", "p_max_pu", gens.index))

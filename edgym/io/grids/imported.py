@@ -38,7 +38,7 @@ class Remarks:
         noted = []
         for name, parts in unread.items():
             if not re.fullmatch(harmless, name):
-                self.warn(parts, f"{name} has no place in a case, and is left out for")
+                self.warn(parts, f"{name} is set but not read, for")
             elif len(parts):
                 noted.append(name)
         if noted:
@@ -57,6 +57,7 @@ class Imported:
     batteries: (
         pd.DataFrame
     )  # bus, charge, discharge (MW), energy, and any other fields of `Batteries`
+    commitment: pd.DataFrame  # as in `Network`
     extras: Extras
     remarks: Remarks
 
@@ -126,6 +127,7 @@ class Imported:
             network,
             units=replace(network.units, ramp_up=up, ramp_down=down),
             batteries=_batteries(storage),
+            commitment=self.commitment,
             extras=replace(extras, wind=wind, solar=solar, load=load),
             notes=(*network.notes, *remarks.notes),
             warnings=(*network.warnings, *remarks.warnings),

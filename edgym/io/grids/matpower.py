@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from edgym.arrays import Bools, Floats, Ints
 from edgym.assets.battery import Batteries
@@ -140,7 +141,11 @@ def to_network(
     lines = _lines(branch, lines_on, buses[one], buses[other], warnings)
     batteries = _batteries(file, buses, kept, "storage" in leave_out, notes, warnings)
     rest = tuple(notes), tuple(warnings), batteries
-    return Network(buses[kept], load[kept], shunt[kept], units, lines, _base(file), *rest)
+    costs = file.fields["gencost"].matrix().rows
+    switching = [[number(cell) for cell in costs[row][1:3]] for row in np.flatnonzero(units_on)]
+    commitment = pd.DataFrame(switching, list(units.name), ["start_cost", "stop_cost"])
+    parts = buses[kept], load[kept], shunt[kept], units, lines, _base(file)
+    return Network(*parts, *rest, commitment=commitment)
 
 
 def _batteries(

@@ -33,6 +33,7 @@ class Extras:
     solar: Plants | None = None
     load: pd.DataFrame | None = None  # a column for each bus number, by snapshot: MW
     bus_names: dict[int, str] = field(default_factory=dict)
+    out_of_service: pd.DataFrame | None = None  # a column for each unit with outages, by snapshot
     snapshots: Snapshots | None = None
     infeed: dict[int, float] = field(default_factory=dict)  # MW by bus, that `large_infeed` found
 
@@ -52,6 +53,10 @@ class Network:
     # A price or an efficiency is NaN where the file has none.
     batteries: Batteries = field(default_factory=Batteries.none)
     extras: Extras = Extras()
+    # By name, the units that may be committed: start_cost, and any of stop_cost and the hours of
+    # `UnitsWithStatus`. NaN where the file has none. None if `units` have their commitment already.
+    commitment: pd.DataFrame | None = None
+    outages: pd.DataFrame | None = None  # unit; start and end, in seconds since 1970
 
 
 def large_infeed(load: Floats) -> Bools:

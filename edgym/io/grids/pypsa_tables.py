@@ -74,8 +74,13 @@ class Tables:
         table = self._static[kind]
         return table.index[table.active] if "active" in table else table.index
 
-    def read(self, kind: str, names: str, index: pd.Index | None = None) -> pd.DataFrame:
-        """Attributes that a case holds constant. A series or a curve gives its mean."""
+    def read(
+        self, kind: str, names: str, index: pd.Index | None = None, skip: pd.DataFrame | None = None
+    ) -> pd.DataFrame:
+        """Attributes that a case holds constant. A series or a curve gives its mean.
+
+        `skip` marks, by snapshot and component, values that do not count.
+        """
         index = self.active(kind) if index is None else index
         whole = self._static[kind].loc[index]
         table = whole[names.split()].copy()
@@ -88,6 +93,8 @@ class Tables:
                 self.remarks.warn(index[grows], f"extendable {kind} keep their {size} size")
                 self._mark(kind, index, [f"{name}_extendable"])
             if (series := self.varying(kind, name, index)).shape[1]:
+                if skip is not None:
+                    series = series.mask(skip.reindex_like(series).eq(True))
                 table[name] = table[name].mask(index.isin(series.columns), series.mean())
                 changing = series.columns[series.nunique() > 1]
                 self.remarks.warn(changing, f"{name} is the mean of its series for")

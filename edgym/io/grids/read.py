@@ -15,6 +15,7 @@ from edgym.io.grids.matpower import GridFile, read_matpower, to_network
 from edgym.io.grids.network import Network, with_infeed_as_units
 from edgym.io.series.text import first_bytes
 
+_NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02")
 _VIA_PSSE = "Export it there as MATPOWER, or as PSS/E RAW for MATPOWER's psse2mpc"
 # name: (suffixes, what its first lines hold, how to convert it)
 _OTHER_FORMATS = {
@@ -53,8 +54,11 @@ def is_grid(path: Path) -> bool:
     return bool(_reader(path, head) or _other_format(path, head))
 
 
-def read_grid(grid: Any) -> GridFile | Imported:
-    """The tables of a file, a PyPSA folder, a pandapower `net` or a PyPSA `Network`."""
+def read_grid(grid: Any, commit: bool = False) -> GridFile | Imported:
+    """The tables of a file, a PyPSA folder, a pandapower `net` or a PyPSA `Network`.
+
+    With `commit`, a PyPSA network gives its units' commitment and outages too.
+    """
     if not isinstance(grid, str | os.PathLike):
         makers = {kind.__module__.partition(".")[0] for kind in type(grid).__mro__}
         if not makers & {"pandapower", "pypsa"}:
@@ -62,13 +66,15 @@ def read_grid(grid: Any) -> GridFile | Imported:
                 "the grid must be a path, a shipped case's name, a pandapower net or a PyPSA "
                 f"Network, not {type(grid).__name__}"
             )
-        return read_pandapower(grid) if "pandapower" in makers else read_pypsa(grid)
+        return read_pandapower(grid) if "pandapower" in makers else read_pypsa(grid, commit)
     path = Path(grid).expanduser()
     if _is_pypsa_folder(path):
-        return read_pypsa(path)
+        return read_pypsa(path, commit)
     if path.is_dir():
         raise InputError(f"{path} has neither a case's case.toml nor PyPSA's buses.csv")
     head = first_bytes(path)
+    if head.startswith(_NETCDF) and ".mat" not in _suffixes(path):
+        return read_pypsa(path, commit)
     reader = _reader(path, head)
     if not reader and (problem := _other_format(path, head)):
         raise InputError(problem)
@@ -90,7 +96,7 @@ def _reader(path: Path, head: bytes) -> Callable[[Path], GridFile | Imported] | 
     suffixes = _suffixes(path)
     if re.match(rb"MATLAB \d\.\d MAT", head) or ".mat" in suffixes:
         return read_mat
-    if head.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02")):
+    if head.startswith(_NETCDF):
         return read_pypsa
     signs = rb'pandapower|"ext_grid"|"bus": *\{|"_object"'
     if re.match(rb"\s*\{", head) and re.search(signs, head):

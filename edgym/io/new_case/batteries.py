@@ -11,6 +11,7 @@ from edgym.assets.thermal import Units
 from edgym.errors import InputError
 from edgym.io.grids.matlab import number
 from edgym.io.grids.network import Network
+from edgym.io.new_case.commitment import relaxed
 from edgym.io.new_case.options import Options, Report, tidy
 
 
@@ -42,7 +43,9 @@ def completed(network: Network, net_load: float, options: Options, report: Repor
         return batteries
     value = options.battery_energy_price
     why = "as asked" if value is not None else "the units' marginal price at mean net load"
-    value = max(tidy(marginal_price(network.units, net_load)), 0.0) if value is None else value
+    value = (
+        max(tidy(marginal_price(relaxed(network.units), net_load)), 0.0) if value is None else value
+    )
     defaults = {
         "efficiency": (
             options.battery_efficiency,

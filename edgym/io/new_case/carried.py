@@ -10,8 +10,10 @@ from edgym.errors import InputError
 from edgym.io.grids.network import Network, Plants
 from edgym.io.grids.snapshots import Snapshots, seconds
 from edgym.io.new_case.options import Report
+from edgym.io.new_case.period import Period
 from edgym.io.new_case.plants import shown
 from edgym.io.new_case.readings import Reading, warn_if_coarse
+from edgym.io.series.hints import listing
 from edgym.io.series.resample import LONGEST_STEP, STEP_SECONDS
 from edgym.io.series.spellings import DAY, MINUTE, show
 
@@ -29,6 +31,26 @@ def in_utc(network: Network, zone: str | None) -> Network:
     extras = replace(network.extras, snapshots=replace(snapshots, start=start))
     note = f"the snapshots repeat an hour, and are read as the time of {zone} (--zone)"
     return replace(network, extras=extras, notes=(*network.notes, note))
+
+
+def with_outages(network: Network, report: Report) -> tuple[Network, Period | None]:
+    """The snapshots out of service as outages, and their period if it is enough for a case."""
+    out, snapshots = network.extras.out_of_service, network.extras.snapshots
+    if out is None or snapshots is None:
+        return network, None
+    if snapshots.start is None:
+        names = listing(list(out.columns), 4)
+        report.warnings.append(f"outages are left out, as the snapshots are not dates: {names}")
+        return network, None
+    out, (times, lengths) = out.groupby(snapshots.start).any(), _spans(snapshots.start, snapshots)
+    row, unit = np.nonzero(out.to_numpy())
+    spans = {"start": times[row], "end": (times + lengths)[row]}
+    network = replace(network, outages=pd.DataFrame({"unit": out.columns[unit], **spans}))
+    first = np.ceil(times[0] / DAY) * DAY
+    steps = int((times[-1] + lengths[-1] - first) // STEP_SECONDS)
+    long_enough = min(lengths.sum(), steps * STEP_SECONDS) >= _LEAST_DAYS * DAY
+    start = np.datetime64(int(first), "s").astype("datetime64[m]")
+    return network, Period(start, steps) if long_enough else None
 
 
 def with_own_series(
@@ -92,8 +114,7 @@ def _readings(
             "its time zone with --zone"
         )
     table = table.where(np.isfinite(table)).groupby(start).mean()
-    times, firsts = np.unique(start, return_index=True)
-    lengths = _lengths(times, snapshots.weight[firsts], snapshots.step)
+    times, lengths = _spans(start, snapshots)
     if (days := lengths.sum() / DAY) < _LEAST_DAYS:
         report.warnings.append(f"{needs}, and its snapshots cover {days:.3g} (--{role})")
         return []
@@ -118,13 +139,15 @@ def _readings(
     return [_evenly(r, lengths[np.searchsorted(times, r.times)]) for r in readings]
 
 
-def _lengths(times: Floats, weight: Floats, step: float) -> Floats:
-    """A snapshot lasts until the next, unless a gap follows it."""
+def _spans(start: Floats, snapshots: Snapshots) -> tuple[Floats, Floats]:
+    """The distinct times in order, and their lengths: until the next, unless a gap follows."""
+    times, firsts = np.unique(start, return_index=True)
+    weight, step = snapshots.weight[firsts], snapshots.step
     apart = np.diff(times, append=times[-1] + step)
     if np.isclose(apart, weight).mean() > 0.5:  # the weightings are the lengths
-        return np.minimum(apart, np.where(weight > 0, weight, step))
+        return times, np.minimum(apart, np.where(weight > 0, weight, step))
     uneven = (apart != step).mean() > 0.2  # segments of many lengths
-    return np.where((apart <= step) | (uneven & (apart <= DAY)), apart, step)
+    return times, np.where((apart <= step) | (uneven & (apart <= DAY)), apart, step)
 
 
 def _evenly(reading: Reading, lengths: Floats) -> Reading:

@@ -10,10 +10,12 @@ from edgym.assets.renewable import Farms, PowerCurve
 from edgym.errors import InputError
 from edgym.grid import Penalties
 from edgym.io.case.folder import DATA, PAPER_CASES
+from edgym.io.case.schema import OUTAGES
 from edgym.io.case.writer import network_tables, settings_text
 from edgym.io.grids.network import Network
 from edgym.io.new_case import batteries
-from edgym.io.new_case.carried import for_each_plant, with_own_series
+from edgym.io.new_case.carried import for_each_plant, with_outages, with_own_series
+from edgym.io.new_case.commitment import outages_in
 from edgym.io.new_case.curve import read_curve
 from edgym.io.new_case.forecasts import read_forecast, solar_forecast, with_forecast
 from edgym.io.new_case.lags import forecast_within_splits, warn_if_shifted
@@ -47,17 +49,19 @@ def draft(name: str, sources: Sources, options: Options, report: Report) -> dict
         options = replace(options, speed_scale=options.speed_scale or own_scale)
     network, farms = read_network(grid, options, report)
     network = batteries.with_added(network, options, report)
+    network, period = with_outages(network, report)
     readings, extras = _read(sources.series, network, options, report), network.extras
     if readings["load"] and not sources.series["load"]:  # it was made for this network
         scale = options.load_scale or (None if options.load_peak else 1.0)
         options = replace(options, load_scale=scale)
-    if len(network.batteries) or readings["solar"] or readings["wind forecast"]:
+    plans_ahead = len(network.batteries) or network.units.committable.any()
+    if plans_ahead or readings["solar"] or readings["wind forecast"]:
         options = replace(options, forecast_hours=options.hours_ahead(True))
     if options.forecast_hours:
         hours = options.forecast_hours
         report.assumed.append(f"policies see all forecasts {hours} hours ahead (--forecast-hours)")
 
-    period = common_period(readings) if any(readings.values()) else None
+    period = common_period(readings) if any(readings.values()) else period
     if readings["wind"] and period:
         wind = own_wind(readings["wind"], period, options, report)
     else:
@@ -93,6 +97,8 @@ def draft(name: str, sources: Sources, options: Options, report: Report) -> dict
     for end in ("from", "to") if extras.bus_names else ():  # for people to read
         lines = tables["lines.csv"]
         lines[f"{end}_name"] = lines[f"{end}_bus"].map(extras.bus_names)
+    if (outages := outages_in(network, period, report)) is not None:
+        tables[OUTAGES] = outages
     tables["loads.csv"] = load.tables["loads.csv"]
     files |= {file: _rounded(table) for file, table in tables.items()} | {"power_curve.csv": curve}
 

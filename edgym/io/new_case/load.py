@@ -95,7 +95,7 @@ def shipped_load(network: Network, period: Period, options: Options, report: Rep
     if trough > peak:
         raise InputError(f"--load-trough is above the peak of {peak:.6g} MW")
     total = np.interp(shape, [shape.min(), shape.max()], [trough, peak])
-    raised = ", since all units stay on" if trough > usual and not options.load_trough else ""
+    raised = ", the least that the units give" if trough > usual and not options.load_trough else ""
     report.assumed += [
         "the load has the shipped shape, the same every day, and its forecast is exact (--load)",
         f"it peaks at {peak:.6g} MW, {why} (--load-peak), and falls to {trough:.6g} MW{raised} "
@@ -280,7 +280,7 @@ def _warn_if_unserved(total: Floats, limits: Limits, report: Report) -> None:
     if surplus := (total < limits.least - 1e-6).mean():
         report.warnings.append(
             f"in {surplus:.1%} of steps the load is below the {limits.least:.6g} MW that the units "
-            "must give, since all stay on: lower pmin_mw in units.csv"
+            "must give while they stay on: lower pmin_mw in units.csv, or see --commit"
         )
 
 

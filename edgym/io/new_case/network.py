@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from edgym.arrays import Floats, Ints
 from edgym.assets.renewable import Farms
@@ -17,7 +18,9 @@ from edgym.io.grids.network import Network
 from edgym.io.grids.read import as_network, read_grid
 from edgym.io.grids.topology import adjacency
 from edgym.io.new_case.carried import in_utc
+from edgym.io.new_case.commitment import relaxed, with_commitment
 from edgym.io.new_case.options import Options, Report
+from edgym.io.series.resample import STEP_SECONDS
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,9 @@ def read_network(grid: Any, options: Options, report: Report) -> tuple[Network, 
             f"{grid} does not exist: give a grid's file, or one of {', '.join(SHIPPED_CASES)}"
         )
     else:
-        network = as_network(read_grid(grid), options.cost_pieces, options.leave_out)
+        network = as_network(
+            read_grid(grid, options.commit), options.cost_pieces, options.leave_out
+        )
         network = in_utc(network, options.hints["load"].zone)
     name = Path(grid).name if is_path else type(grid).__name__
     units = network.units
@@ -53,7 +58,7 @@ def read_network(grid: Any, options: Options, report: Report) -> tuple[Network, 
     units = _with_ramps(units, options, report)
     if farms is None or units.group.max() >= options.groups:
         units = _with_groups(units, options, report)
-    return replace(network, units=units), farms
+    return with_commitment(replace(network, units=units), options, report), farms
 
 
 def servable_load(network: Network, shares: Floats, report: Report) -> Limits:
@@ -61,7 +66,7 @@ def servable_load(network: Network, shares: Floats, report: Report) -> Limits:
     from scipy import sparse
     from scipy.optimize import linprog
 
-    units, lines, count = network.units, network.lines, len(network.buses)
+    units, lines, count = relaxed(network.units), network.lines, len(network.buses)
     shunt = network.shunt.sum()
     unlimited = Limits(units.pmin.sum() - shunt, units.pmax.sum() - shunt)
     if np.isinf(lines.limit).all():
@@ -130,6 +135,14 @@ def _from_case(name: str | Path, options: Options) -> tuple[Network, Farms]:
         np.bincount(places, mw, len(grid.buses)).astype(float) for mw in (peak, series.fixed)
     )
     network = Network(grid.buses, load, fixed, grid.units, grid.lines, grid.base_mva)
+    if not grid.units.committable.any():
+        everyone = pd.DataFrame({"start_cost": np.nan}, list(grid.units.name))
+        network = replace(network, commitment=everyone)
+    if case.outages:
+        first, out = case.start.astype("datetime64[s]").astype(np.int64), case.outages
+        times = {"start": first + STEP_SECONDS * out.start, "end": first + STEP_SECONDS * out.end}
+        outages = pd.DataFrame({"unit": np.array(grid.units.name)[out.unit], **times})
+        network = replace(network, outages=outages)
     if len(grid.batteries) and "storage" not in options.leave_out:
         kept = f"{len(grid.batteries)} batteries of {grid.batteries.power.sum():g} MW are kept"
         network = replace(
@@ -140,7 +153,7 @@ def _from_case(name: str | Path, options: Options) -> tuple[Network, Farms]:
         f"{len(grid.solar)} solar plants of {grid.solar.capacity.sum():g} MW": len(grid.solar),
         "forecasts of wind or sun": renewable_forecasts(grid, case),
         f"view of {grid.forecast_hours} hours ahead": grid.forecast_hours
-        > options.hours_ahead(len(network.batteries) > 0),
+        > options.hours_ahead(bool(len(network.batteries) or grid.units.committable.any())),
         "separate load profiles": len(set(series.profile)) > 1,
         "lists of weeks": any(isinstance(split, Weeks) for split in case.splits.values()),
     }

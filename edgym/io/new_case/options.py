@@ -18,6 +18,8 @@ SHARED_HINTS = ("zone", "date_order", "stamp", "missing", "decimal", "encoding")
 DEFAULT_RAMP = 0.1  # 1% a minute, as of a slow steam unit
 DEFAULT_WIND_SHARE = 0.5  # of peak load: the farms' capacity
 _ANY_SIGN = ("load_shift", "farm_bus", "solar_bus", "farm_price")
+_BY_SIZE = "(default: the file's, or else by its size)"
+_HOURS = ("min_up_hours", "min_down_hours", "start_hours")
 _MOST = {"cost_pieces": 100, "farms": 1000, "battery_efficiency": 1, "forecast_hours": 168}
 
 
@@ -38,6 +40,18 @@ class Options:
         "ramp of a unit that has none, as a share of Pmax a step", "SHARE", DEFAULT_RAMP
     )
     cost_pieces: int = _amount("straight pieces in place of a polynomial cost", "N", 3, int)
+    commit: bool = cli_field(
+        "let policies start and stop the units, and keep PyPSA's outages",
+        False,
+        action="store_const",
+        const=True,
+    )
+    min_up_hours: float | None = _amount(f"of every committable unit {_BY_SIZE}", "HOURS")
+    min_down_hours: float | None = _amount("likewise", "HOURS")
+    start_hours: float | None = _amount("from a start order until the unit runs, likewise", "HOURS")
+    start_price: float = _amount(
+        "$ a start and MW of Pmax, for a unit that has no cost", "PRICE", 0.0
+    )
     groups: int = _amount("the most groups of units, which are an agent's actions", "N", 10, int)
     farms: int | None = _amount(
         "number of farms on the shipped wind (default: 4, or 8 from 100 buses)", "N", kind=int
@@ -79,7 +93,8 @@ class Options:
         "PRICE",
     )
     forecast_hours: int | None = _amount(
-        "how far ahead forecasts are seen (default: 6; 24 with batteries, sun or a wind forecast)",
+        "how far ahead forecasts are seen (default: 6; 24 with batteries, sun, a wind forecast "
+        "or committable units)",
         "HOURS",
         kind=int,
     )
@@ -112,14 +127,18 @@ class Options:
             if "type" not in item.metadata or item.name in _ANY_SIGN:
                 continue
             value = getattr(self, item.name)
-            zero_allowed = item.name == "max_gap" or item.name.endswith("_price")
-            most = _MOST.get(item.name, 1e12)
+            zero_allowed = item.name in ("max_gap", *_HOURS) or item.name.endswith("_price")
+            most = _MOST.get(item.name, 8760 if item.name in _HOURS else 1e12)
             for number in value if isinstance(value, tuple) else [value]:
                 if number is not None and not (
                     0 < number <= most or (zero_allowed and number == 0)
                 ):
                     flag = item.name.replace("_", "-")
                     raise InputError(f"--{flag} must be above 0 and at most {most:g}, not {number}")
+        asked = [name for name in _HOURS if getattr(self, name) is not None]
+        if not self.commit and (asked or self.start_price):
+            flag = [*asked, "start_price"][0].replace("_", "-")
+            raise InputError(f"--{flag} is for committable units: give --commit too")
         if not abs(self.farm_price) < 1e12:
             raise InputError(f"--farm-price must be a finite number, not {self.farm_price}")
         if abs(self.load_shift) > 100_000:

@@ -31,6 +31,10 @@ def check_options(options: Any) -> None:
         if not parsing or value is None:
             object.__setattr__(options, item.name, item.default if value is None else value)
             continue
+        if "const" in parsing:  # a switch
+            if value not in (True, False):
+                raise InputError(f"{item.name} must be True or False, not {value!r}")
+            continue
         many, kind = parsing.get("action") == "append", parsing.get("type", str)
         listed = many and not isinstance(value, str) and hasattr(value, "__iter__")
         try:

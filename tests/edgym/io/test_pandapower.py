@@ -83,7 +83,7 @@ def test_all_that_is_set_and_not_read_is_named(net, tmp_path):
     pp.set_user_pf_options(net, trafo_model="pi")
     notes, warnings = build(tmp_path, saved(net, tmp_path))[1].split("Warnings:")
     assert line_with(warnings, "ramp_mw_per_min", "gen 0")
-    assert line_with(warnings, "max_p_mw has no place", "line 0")
+    assert line_with(warnings, "max_p_mw is set but not read", "line 0")
     assert line_with(warnings, "redispatch_up_eur_per_mw", "poly_cost 0")
     assert line_with(warnings, "reserve", "loadcases", "user_pf_options")
     assert line_with(notes, "gen: vm_pu") and line_with(notes, "line: r_ohm_per_km")

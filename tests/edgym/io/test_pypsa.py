@@ -105,8 +105,8 @@ def test_all_that_is_set_and_not_read_is_named(tmp_path):
         "maintainable": "steam",
         "stand_by_cost": "steam",
         "heat_rate": "steam",
-        "p_set has": "steam",
-        "- x has": "tie",
+        "p_set is set": "steam",
+        "- x is set": "tie",
         "p_set is given": "City",
         "risk": "all",
         "global_constraints": "cap",
@@ -114,7 +114,7 @@ def test_all_that_is_set_and_not_read_is_named(tmp_path):
     }.items():
         assert line_with(warnings, attribute, owner), attribute
     assert all(line_with(notes, "not used", words) for words in ("buses: x", "lines: r", "capital"))
-    assert "e_sum_max" not in warnings and "- p has" not in warnings  # a default, and a result
+    assert "e_sum_max" not in warnings and "- p is set" not in warnings  # a default, and a result
 
 
 def test_a_network_in_memory_is_left_as_it_is_and_its_own_series_are_named(tmp_path):
@@ -296,4 +296,4 @@ def test_a_congested_hour_costs_what_pypsa_finds(tmp_path):
         solved.grid.units.price.tolist()
         == load_case(tmp_path / "constant").grid.units.price.tolist()
     )
-    assert "no place" not in (tmp_path / "solved" / "assumptions.txt").read_text(encoding="utf-8")
+    assert "not read" not in (tmp_path / "solved" / "assumptions.txt").read_text(encoding="utf-8")
