@@ -13,11 +13,12 @@ from typing import Any
 import pandas as pd
 
 from benchmarks.api.evaluation import Paths, paths
+from benchmarks.api.folder import unique
 from benchmarks.api.results import summary_frame
 from benchmarks.api.search import Setting, search
 from benchmarks.execution.loading import check_options, makes_a_policy
 from benchmarks.execution.relay import warning_once
-from benchmarks.execution.specs import format_value, parse_spec, policy_text
+from benchmarks.execution.specs import format_value, is_object, parse_spec, policy_text
 from benchmarks.execution.workers import TIME_LIMIT
 from benchmarks.reports.formatting import heading, risk_measure
 from benchmarks.scoring.plan import check_whole, describe_all, make_plans
@@ -131,7 +132,7 @@ def _searched(policy: Any, sweep: Sweep, trials: int, base: Run, pool: Mapping[s
 
     def costs(proposed: list[Setting]) -> list[float]:
         settings.extend(proposed)
-        results.extend(score(_runs(policy, proposed, base), **pool))
+        results.extend(score(_runs(policy, settings, base)[-len(proposed) :], **pool))
         return [result.metrics["cost_mean"] for result in results[-len(proposed) :]]
 
     if trials >= _size(sweep):
@@ -143,7 +144,11 @@ def _searched(policy: Any, sweep: Sweep, trials: int, base: Run, pool: Mapping[s
 
 
 def _runs(policy: Any, settings: Sequence[Setting], base: Run) -> list[Run]:
-    return [replace(base, policy=_with_options(policy, s), name=_name(policy, s)) for s in settings]
+    runs: dict[str, Run] = {}
+    for setting in settings:
+        name = unique(_name(policy, setting), runs, " ({})")  # objects of one class read the same
+        runs[name] = replace(base, policy=_with_options(policy, setting), name=name)
+    return list(runs.values())
 
 
 def _tuning(policy: Any, sweep: Sweep, settings: list[Setting], results: list[Result]) -> Tuning:
@@ -231,7 +236,8 @@ def _with_options(policy: Any, options: Mapping[str, Any]) -> Any:
     if spec and spec.kind == "agent":
         raise InputError(f"{spec} is a trained agent, which has no options to sweep")
     if spec:
-        return str(spec.with_options(options))
+        spec = spec.with_options(options)
+        return spec if any(map(is_object, options.values())) else str(spec)
     if makes_a_policy(policy):
         check_options(policy, options)
         return partial(policy, **options)

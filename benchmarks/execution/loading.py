@@ -119,6 +119,8 @@ def _is_users(file: Path, source: Source) -> bool:
 
 def _policy(source: Source, case_name: str, load: Callable[[Spec, str], Any]) -> Policy:
     spec, wrapped = source.spec, source.wrap is not None
+    held = {k: load(each, "object") for k, each in spec.objects.items() if each.kind == "object"}
+    spec = spec.with_options(held)
     if spec.kind == "shipped":
         return make_policy(spec.target, case_name, **_with_forecaster(spec, load))
     if spec.kind == "agent":
@@ -139,7 +141,7 @@ def _policy(source: Source, case_name: str, load: Callable[[Spec, str], Any]) ->
 
 def _with_forecaster(spec: Spec, load: Callable[[Spec, str], Any]) -> Mapping[str, Any]:
     """The spec's options, with the code that the option `forecaster` names in place of its text."""
-    if not (named := spec.objects.get("forecaster")):
+    if not (named := spec.objects.get("forecaster")) or named.kind == "object":
         return spec.options
     make = load(named, "class")
     check_options(make, named.options)

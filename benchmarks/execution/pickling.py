@@ -9,8 +9,9 @@ import io
 import marshal
 import os
 import pickle
+import pkgutil
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -19,6 +20,11 @@ from typing import Any, TypeVar
 import cloudpickle
 from cloudpickle.cloudpickle import _dynamic_class_reduce, _get_or_create_tracker_id
 
+# Every process has its own. So `from random import random` draws from the seeded generator.
+_SINGLETONS = {
+    id(pkgutil.resolve_name(name)): name
+    for name in ("random:_inst", "numpy.random.mtrand:_rand", "os:environ", "dataclasses:MISSING")
+}
 _CACHED_FUNCTION = type(lru_cache(len))
 # What Python itself notes in a module or a class, some of it only once that has been used.
 _BOOKKEEPING = {"__builtins__", "__cached__", "__loader__", "__spec__", "__warningregistry__"}
@@ -36,8 +42,9 @@ class Packer(cloudpickle.Pickler):
         self._places = {id(value): place for place, value in enumerate(shared or ())}
         super().__init__(self.file)
 
-    def pack(self, value: Any, modules: Iterable[str]) -> bytes:
-        """What `unpack` reads: the variables of these modules, and then the value."""
+    def pack(self, value: Any, modules: Iterable[str], setup: Sequence[Any] = ()) -> bytes:
+        """What `unpack` reads: calls to make first, these modules' variables, and the value."""
+        self.dump(setup)
         for name in modules:
             self.dump((name, variables(name)))
         self.dump((None, value))
@@ -55,6 +62,8 @@ class Packer(cloudpickle.Pickler):
 
     def reducer_override(self, value: Any) -> Any:
         """How a value is rebuilt."""
+        if id(value) in _SINGLETONS:
+            return pkgutil.resolve_name, (_SINGLETONS[id(value)],)
         if isinstance(value, CodeType):
             return marshal.loads, (marshal.dumps(value),)
         if isinstance(value, TypeVar):
@@ -132,6 +141,8 @@ def unpack(
             return (Path if kind == "path" else str)(moved.get(text, text))
 
     unpacker = Unpacker(io.BytesIO(content))
+    for call in unpacker.load():
+        call()
     while (part := unpacker.load())[0]:
         vars(modules.setdefault(part[0], ModuleType(part[0]))).update(part[1])
     return part[1]

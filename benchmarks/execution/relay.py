@@ -2,11 +2,14 @@
 
 import builtins
 import re
+import traceback
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, NamedTuple
+
+from benchmarks.execution.user_code import is_library
 
 _SEEN: ContextVar[set[str] | None] = ContextVar("warnings seen", default=None)
 
@@ -16,7 +19,7 @@ class Notice(NamedTuple):
 
     text: str
     category: str = "UserWarning"  # the nearest built-in one, which every process has
-    file: str = __file__
+    file: str = ""  # by default, the line of the user's that began the run
     line: int = 0
 
     @property
@@ -37,7 +40,13 @@ class Relay:
             self._seen.add(notice.gist)
             text = f"{notice.text} ({place})" if place else notice.text
             category = getattr(builtins, notice.category)
-            warnings.warn_explicit(text, category, notice.file, notice.line)
+            where = (notice.file, notice.line) if notice.file else _users_line()
+            warnings.warn_explicit(text, category, *where)
+
+
+def _users_line() -> tuple[str, int]:
+    stack = [(frame.f_code.co_filename, line) for frame, line in traceback.walk_stack(None)]
+    return next((place for place in stack if not is_library(place[0])), stack[-1])
 
 
 @contextmanager

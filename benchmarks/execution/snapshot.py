@@ -1,16 +1,17 @@
 """A user's object as it is in memory: that is what every episode runs, and what is hashed."""
 
+import importlib
 import sys
 import uuid
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from types import ModuleType
 from typing import Any
 
 from benchmarks.execution.fingerprint import Fingerprint
 from benchmarks.execution.pickling import Packer, copied_or_itself, unpack
-from benchmarks.execution.user_code import is_users_module
+from benchmarks.execution.user_code import is_users_module, read_code
 from edgym.errors import InputError
 
 
@@ -70,7 +71,7 @@ def _take(value: Any, travels: bool) -> Snapshot:
     packer = Packer(sends, None if travels else found.logs)
     # Python lists a module after those that it imports, and so each is filled before it is used.
     modules = tuple(name for name in list(sys.modules) if name in found.modules)
-    content = packer.pack(value, modules)
+    content = packer.pack(value, modules, _library_setup(modules) if travels else [])
     effect = (
         "workers import it, and what it imports, from disk: changes made in memory don't count"
         if travels
@@ -91,6 +92,23 @@ def _take(value: Any, travels: bool) -> Snapshot:
         tuple(warnings),
         packer.shared,
     )
+
+
+def _library_setup(modules: tuple[str, ...]) -> list[Callable[[], object]]:
+    """What running these modules did to libraries, as far as a worker can do it again."""
+    names = [name for file in read_code([], modules).values() for name in file.imports]
+    # After `import pyomo.environ`, which registers the solvers, a module holds only `pyomo`.
+    held = {id(value) for name in modules for value in vars(sys.modules[name]).values()}
+    setup: list[Callable[[], object]] = [
+        partial(importlib.import_module, name)
+        for name in dict.fromkeys(names)
+        if name in sys.modules
+        and id(sys.modules.get(package := name.partition(".")[0])) in held
+        and not is_users_module(package)
+    ]
+    if (torch := sys.modules.get("torch")) and torch.get_default_dtype() != torch.float32:
+        setup.append(partial(torch.set_default_dtype, torch.get_default_dtype()))
+    return setup
 
 
 class _Opaque:

@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
+from numbers import Number
 from pathlib import Path
 from typing import Any, Literal
 
@@ -27,6 +28,7 @@ _FILE = re.compile(
 )
 _MODULE = re.compile(r"(?P<target>\w[\w.]*):(?P<name>[^\W\d][\w.]*)(?::(?P<options>.*))?")
 _NEXT_OPTION = re.compile(r",(?=\s*[^\W\d][\w-]*\s*=)")
+_LONGEST_VALUE = 80  # of an object's text in a result; beyond it, its class's name stands
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,8 @@ class Spec:
 
 def policy_spec(policy: Any, travels: bool = True, wrapped: bool = False) -> Spec:
     """The spec of a text, a path or an object. `wrapped` says that a wrapper comes with it."""
+    if isinstance(policy, Spec):  # whose options hold objects
+        return _from_memory(policy, travels)
     if isinstance(policy, str | os.PathLike):
         return _from_memory(parse_spec(str(policy)), travels)
     kind = policy if isinstance(policy, type) else type(policy)
@@ -87,13 +91,24 @@ def code_spec(text: Any) -> Spec | None:
     return _class_spec("module", match) if (match := _MODULE.fullmatch(text)) else None
 
 
+def is_object(value: Any) -> bool:
+    """Whether an option's value is more than a spec's text can hold."""
+    simple = str | bytes | Number | np.generic | os.PathLike | list | tuple | dict | set
+    return value is not None and not isinstance(value, simple)
+
+
 def _from_memory(spec: Spec, travels: bool) -> Spec:
     """The spec with the code that its options name, and with its module if that is imported."""
-    objects = {}
+    objects = {k: _object_spec(v, v, travels) for k, v in spec.options.items() if is_object(v)}
+    spec = spec.with_options({option: plain(spec.options[option]) for option in objects})
     for option, value in spec.options.items():
         with suppress(InputError):  # an option's text may mean anything
             named = code_spec(value)
-            if named and (named.kind == "module" or Path(named.resolved().target).is_file()):
+            if (
+                named
+                and option not in objects
+                and (named.kind == "module" or Path(named.resolved().target).is_file())
+            ):
                 objects[option] = _from_memory(named.resolved(), travels)
     if spec.kind == "module" and is_users_module(spec.target):
         spec = replace(spec, snapshot=Snapshot.of(sys.modules[spec.target], str(spec), travels))
@@ -102,7 +117,7 @@ def _from_memory(spec: Spec, travels: bool) -> Spec:
 
 def policy_text(policy: Any) -> str:
     """What names a policy: its spec as it was given, or the name of its class or function."""
-    if isinstance(policy, str | os.PathLike):
+    if isinstance(policy, str | os.PathLike | Spec):
         return str(policy)
     if isinstance(policy, partial):
         return str(Spec("object", policy_text(policy.func), options=plain(policy.keywords)))
@@ -184,7 +199,7 @@ def format_value(value: Any) -> str:
         return str(value).lower()
     if isinstance(value, str) and parse_value(value) != value:
         return repr(value)
-    return str(value)
+    return plain(value) if is_object(value) else str(value)
 
 
 def format_options(options: Mapping[str, Any]) -> str:
@@ -204,4 +219,8 @@ def plain(value: Any) -> Any:
         return value if math.isfinite(value) else str(value)
     if value is None or isinstance(value, int | str):
         return value
-    return re.sub(r" at 0x\w+", "", repr(value))
+    if isinstance(value, type | partial) or inspect.isroutine(value):
+        return policy_text(value)
+    text = repr(value)
+    is_unfit = " at 0x" in text or "\n" in text or len(text) > _LONGEST_VALUE
+    return type(value).__name__ if is_unfit and is_object(value) else re.sub(r" at 0x\w+", "", text)

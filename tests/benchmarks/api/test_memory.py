@@ -12,6 +12,7 @@ import pytest
 from benchmarks import evaluate_policy, tune_policy
 from benchmarks.execution.snapshot import Snapshot
 from benchmarks.scoring.runner import keeping_workers
+from policies import make_policy
 from policies.agents import Agent
 from tests.benchmarks.api.test_evaluation import python
 from tests.tiny import tiny_case
@@ -224,6 +225,40 @@ def test_a_class_that_cannot_be_rebuilt_still_runs(project):
     for policy, workers in ((mine.Mine, 1), (mine.Mine, 0), (script["Mine"], 0)):
         with pytest.warns(UserWarning, match="can't be copied"):
             assert value(policy, workers) == 4
+
+
+def test_a_submodule_that_is_imported_for_its_effect_is_imported_on_the_workers(project):
+    mine = project("self.value = 'wsgiref.util' in sys.modules", "import sys, wsgiref.util")
+    assert value(mine.Mine, 1) == 1
+
+
+@everywhere
+def test_functions_of_the_global_generators_follow_the_seed(workers, project):
+    top = "from random import random\nfrom numpy.random import rand"
+    mine = project("self.value = random() + rand()", top)
+    assert value(mine.Mine, workers) == value("mine.py:Mine", 0) != value(mine.Mine, 0, seed=1)
+
+
+def test_a_specs_sweep_takes_objects_and_classes(tmp_path):
+    class Flat:
+        def __init__(self, level=0.0):
+            self.level = level
+
+        def reset(self, grid, history):
+            pass
+
+        def forecast(self, observation, steps):
+            return np.full((1, steps, 1), self.level)
+
+    values = [Flat(), Flat(1e3), Flat, "persistence"]
+    table = tune_policy("la_ed", {"forecaster": values}, workers=1, out=tmp_path, **SHORT)
+    names = ["Flat", "Flat (2)", "Flat (3)", "persistence"]
+    assert list(table.index) == [f"la_ed:forecaster={name}" for name in names]
+    alone = [make_policy("la_ed", forecaster=each) for each in values]
+    expected = evaluate_policy(alone, split="validation", workers=0, **SHORT).summary
+    assert list(table.cost_mean) == list(expected.cost_mean)
+    assert table.cost_mean.iloc[0] != table.cost_mean.iloc[1]
+    assert table.options.iloc[0]["forecaster"] == expected.options.iloc[0]["forecaster"] == "Flat"
 
 
 ORDINARY = """
