@@ -33,6 +33,7 @@ class Fingerprint(Packer):
         self.modules, self.imports, self.strings = set[str](), set[str](), set[str]()
         self._names = set[str]()  # of attributes and variables
         self._lists: dict[int, list[Any] | None] = {}  # variables; None for one that is read
+        self._errors: list[type] = []
         self.dump(value)
         while new := sorted(set(filter(sends, self._wanted())) - self.modules):
             self.modules.update(new)
@@ -41,8 +42,9 @@ class Fingerprint(Packer):
                 self.dump((name, [item for item in items if item[0] not in _PLACES]))
         self.digest = hashlib.sha256(self.file.getbuffer()).hexdigest()
         self.is_complete = not shared
-        # A list that the code only appends to can't change a decision: it is the caller's log.
-        self.logs = [each for each in self._lists.values() if each is not None]
+        # In the caller's process these need no copy: the exceptions that it may catch, and its
+        # logs. A list that the code only appends to can't change a decision.
+        self.callers = [*self._errors, *(it for it in self._lists.values() if it is not None)]
 
     def _wanted(self) -> set[str]:
         """Modules that are named, their packages, and the submodules that may be attributes."""
@@ -77,6 +79,8 @@ class Fingerprint(Packer):
     def _is_users(self, value: Any) -> bool:
         if is_users := super()._is_users(value):
             self.imports.add(value.__module__)
+            if isinstance(value, type) and issubclass(value, BaseException):
+                self._errors.append(value)
         return is_users
 
     def persistent_id(self, value: Any) -> Any:

@@ -102,7 +102,8 @@ class Packer(cloudpickle.Pickler):
         make, (code, scope, *others), *rest = self._dynamic_function_reduce(function)
         if self._has_copy(function.__globals__):
             scope = sys.modules[function.__globals__["__name__"]]
-        return _function_in, (scope, make, code, *others), *rest
+        package = function.__globals__.get("__package__")
+        return _function_in, (scope, package, make, code, *others), *rest
 
     def _pickled_or_shared(self, value: Any) -> Any:
         assert self.shared is not None
@@ -148,8 +149,10 @@ def unpack(
     return part[1]
 
 
-def _function_in(scope: Any, make: Callable[..., Any], code: CodeType, *others: Any) -> Any:
-    return make(code, vars(scope) if isinstance(scope, ModuleType) else scope, *others)
+def _function_in(scope: Any, package: str | None, make: Any, code: CodeType, *others: Any) -> Any:
+    namespace = vars(scope) if isinstance(scope, ModuleType) else scope
+    namespace["__package__"] = package  # a script's too, for its relative imports
+    return make(code, namespace, *others)
 
 
 def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:

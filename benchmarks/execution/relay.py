@@ -1,6 +1,5 @@
 """Warnings on their way from a policy's process to the user, who gets each of them once."""
 
-import builtins
 import re
 import traceback
 import warnings
@@ -15,12 +14,17 @@ _SEEN: ContextVar[set[str] | None] = ContextVar("warnings seen", default=None)
 
 
 class Notice(NamedTuple):
-    """A warning as plain data."""
+    """A warning on its way."""
 
     text: str
-    category: str = "UserWarning"  # the nearest built-in one, which every process has
+    category: type[Warning] = UserWarning
     file: str = ""  # by default, the line of the user's that began the run
     line: int = 0
+
+    def portable(self) -> "Notice":
+        """The same in the nearest built-in category, which every process has."""
+        kinds = [kind for kind in self.category.__mro__ if kind.__module__ == "builtins"]
+        return self._replace(category=kinds[0])
 
     @property
     def gist(self) -> str:
@@ -39,9 +43,8 @@ class Relay:
         if notice.gist not in self._seen:
             self._seen.add(notice.gist)
             text = f"{notice.text} ({place})" if place else notice.text
-            category = getattr(builtins, notice.category)
             where = (notice.file, notice.line) if notice.file else _users_line()
-            warnings.warn_explicit(text, category, *where)
+            warnings.warn_explicit(text, notice.category, *where)
 
 
 def _users_line() -> tuple[str, int]:
@@ -64,9 +67,8 @@ def diverted(send: Callable[[Notice], None]) -> Iterator[None]:
     """Hand each new warning in this block to `send`, in place of showing it."""
     seen = set()
 
-    def show(message: Any, category: type, file: str, line: int, *_: Any) -> None:
-        name = next(kind.__name__ for kind in category.__mro__ if kind.__module__ == "builtins")
-        if (notice := Notice(str(message), name, file, line)).gist not in seen:
+    def show(message: Any, category: Any, file: str, line: int, *_: Any) -> None:
+        if (notice := Notice(str(message), category, file, line)).gist not in seen:
             seen.add(notice.gist)
             send(notice)
 

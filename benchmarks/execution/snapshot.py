@@ -68,7 +68,7 @@ def _take(value: Any, travels: bool) -> Snapshot:
         return module not in obstacles
 
     found = Fingerprint(value, sends, None if travels else [])
-    packer = Packer(sends, None if travels else found.logs)
+    packer = Packer(sends, None if travels else found.callers)
     # Python lists a module after those that it imports, and so each is filled before it is used.
     modules = tuple(name for name in list(sys.modules) if name in found.modules)
     content = packer.pack(value, modules, _library_setup(modules) if travels else [])

@@ -43,7 +43,7 @@ def worker_loop() -> None:
 
     def warn(notice: Notice) -> None:
         with lock:
-            send("warning", (notice, Progress.step))
+            send("warning", (notice.portable(), Progress.step))
 
     def beat() -> None:
         while busy.wait():

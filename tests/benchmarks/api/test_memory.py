@@ -180,6 +180,13 @@ def test_without_workers_a_list_that_is_only_appended_to_is_the_callers_own():
     assert len(log) == 6
 
 
+def test_without_workers_the_caller_can_catch_its_own_exception(project):
+    top = "import warnings\nclass Stop(Exception): pass\nclass Odd(Warning): pass"
+    mine = project("warnings.warn('odd', Odd); raise Stop", top)
+    with pytest.raises(mine.Stop), pytest.warns(mine.Odd):
+        value(mine.Mine, 0)
+
+
 @everywhere
 def test_a_wrapper_and_its_agent_share_their_module(workers, project):
     top = """
