@@ -71,7 +71,8 @@ def _kinds(tables: Tables, gens: pd.DataFrame) -> pd.Series:
         return words.map(lambda text: bool(re.search(pattern, text))).astype(bool)
 
     levels = tables.varying("generators", "p_max_pu", gens.index).nunique()
-    weather = levels.reindex(gens.index, fill_value=0) > min(len(tables.snapshots) // 2, 10)
+    # Outages and deratings give few levels, and the weather many.
+    weather = levels.reindex(gens.index, fill_value=0) > np.clip(len(tables.snapshots) // 2, 2, 10)
     static = tables.network.generators.loc[gens.index]
     fuelless = (static.marginal_cost <= _WEATHER_PRICE) & ~static.committable
     fits = (~by_name | weather | (has(_WHOLE_WORD) & fuelless)) & ~has(_FUEL) & (gens.sign == 1)

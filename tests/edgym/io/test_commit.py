@@ -143,7 +143,7 @@ def test_outages_that_a_case_cannot_hold_are_named(tmp_path, times, why):
     n.add("Generator", "base", bus="town", p_nom=200, p_max_pu=pd.Series([1.0, 0, 1], n.snapshots))
     n.export_to_netcdf(path := tmp_path / "network.nc")
     case, report = build(tmp_path, path, "--commit")
-    assert not len(case.outages) and line_with(report, "outages are left out", why)
+    assert case.outages is None and line_with(report, "outages are left out", why)
 
 
 def test_a_case_as_the_grid_keeps_its_commitment_and_outages(tmp_path):
@@ -169,7 +169,7 @@ def test_pypsas_optimal_commitment_is_obeyed_and_costs_the_same(tmp_path):
     times = pd.date_range("2022-10-10", periods=30 * 144, freq="10min")
     n, demand = pypsa.Network(snapshots=times), np.full(len(times), 150.0)
     demand[1008 + np.array([3, 4, 5, 6, 9, 18])] = 250
-    n.snapshot_weightings.loc[:, :] = 1 / 6
+    n.snapshot_weightings = n.snapshot_weightings / 6
     n.add("Bus", "town")
     n.add("Load", "homes", bus="town", p_set=pd.Series(demand, times))
     n.add("Generator", "base", bus="town", p_nom=200, marginal_cost=20)
