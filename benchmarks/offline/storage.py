@@ -1,11 +1,12 @@
 """Writes a Minari dataset whole or not at all. It needs the extra `offline`."""
 
+import hashlib
 import os
 import re
-import tempfile
+import shutil
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from minari.data_collector import EpisodeBuffer
 from minari.namespace import create_namespace, list_local_namespaces
 from minari.storage import get_dataset_path
 
+from benchmarks.execution.lock import locked
 from edgym import Case, InputError, __version__
 from edgym.io.case.folder import IN_DATASET
 from edgym.io.case.writer import write_case
@@ -62,10 +64,8 @@ def write_dataset(
     """
     envs = [_environment(case, split, arguments) for split in ("train", "validation")]
     folder, namespace = get_dataset_path(name).absolute(), name.rpartition("/")[0]
-    nearest = next(parent for parent in folder.parents if parent.is_dir())
-    # Minari lists no hidden folder, so it never shows what a killed run leaves.
-    with tempfile.TemporaryDirectory(prefix=".edgym-", dir=nearest) as hidden:
-        new = Path(hidden, "new")
+    with _hidden_folder(name) as hidden:
+        new = hidden / "new"
         with _datasets_in(new), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "`.*` is set to None")  # the author, and the like
             dataset = minari.create_dataset_from_buffers(
@@ -80,8 +80,25 @@ def write_dataset(
         if namespace and namespace not in list_local_namespaces():
             create_namespace(namespace)
         if folder.exists():
-            folder.rename(Path(hidden, "old"))
-        return (new / name).rename(folder)
+            shutil.move(folder, hidden / "old")
+        shutil.move(new / name, folder)
+    return folder
+
+
+@contextmanager
+def _hidden_folder(name: str) -> Iterator[Path]:
+    """Minari does not list what a killed run leaves here, and the next run of this id clears it."""
+    place = get_dataset_path(f".edgym-{hashlib.sha256(name.encode()).hexdigest()[:16]}").absolute()
+    try:
+        with locked(place, fix="wait for it, or give another --name"):
+            shutil.rmtree(work := place / "work", ignore_errors=True)
+            try:
+                yield work
+            finally:
+                shutil.rmtree(work, ignore_errors=True)
+    finally:
+        with suppress(OSError):
+            place.rmdir()
 
 
 def _environment(case: str | Case, split: str, arguments: Mapping[str, Any]) -> Any:

@@ -19,6 +19,15 @@ from tests.tiny import commitment_case, day_ahead_case, day_ahead_grid, floats, 
 minari = pytest.importorskip("minari")
 STEPS = 24
 ONE_GROUP = tiny_case(triangle(70, group=np.array([0, 0])))
+STARTS_ANOTHER = """
+from benchmarks.cli import main
+from policies.myopic import Myopic
+
+class Twice(Myopic):
+    def reset(self, grid, history):
+        assert main({line}) == 2
+        super().reset(grid, history)
+"""
 DYING = """
 import os
 
@@ -151,7 +160,7 @@ def test_a_failed_run_leaves_the_old_dataset_and_nothing_else(dataset, tmp_path)
         assert np.array_equal(data[1].actions, before) == same
 
 
-def test_a_killed_run_is_never_listed_and_does_not_block_the_next(dataset, cases, tmp_path):
+def test_a_killed_run_is_never_listed_and_the_next_one_clears_it_away(dataset, cases, tmp_path):
     before = dataset("plain", "myopic", "--name=mine-v0")[1][1].actions
     (tmp_path / "dying.py").write_text(DYING)
     flags = f"--case {cases['plain']} --policy dying.py --name mine-v0 --overwrite --workers 0"
@@ -160,6 +169,14 @@ def test_a_killed_run_is_never_listed_and_does_not_block_the_next(dataset, cases
         assert list(minari.list_local_datasets()) == ["mine-v0"]
     np.testing.assert_array_equal(minari.load_dataset("mine-v0")[1].actions, before)
     dataset("plain", "myopic", "--name=mine-v0", "--overwrite")
+    assert [path.name for path in (tmp_path / "datasets").iterdir()] == ["mine-v0"]
+
+
+def test_a_second_run_under_one_id_is_refused(dataset, cases, tmp_path):
+    line = f"dataset --case {cases['plain']} --policy myopic --name mine-v0 --workers 0".split()
+    (tmp_path / "twice.py").write_text(STARTS_ANOTHER.format(line=line))
+    summary, data = dataset("plain", f"{tmp_path / 'twice.py'}:Twice", "--name=mine-v0")
+    assert "Twice" in summary["policy"] and data.total_episodes == 2
 
 
 @pytest.mark.parametrize("name", ["x/y/mine-v0", "a/b/c/d/m-v12", "größe/x/m-v0", "m-v0"])
