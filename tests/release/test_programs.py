@@ -1,5 +1,8 @@
 """Programs that were written against a release still run, unedited."""
 
+from runpy import run_path
+from types import SimpleNamespace
+
 import matplotlib.pyplot as plt
 import pytest
 from pytest import approx
@@ -42,10 +45,17 @@ def test_policies_are_tuned_on_a_congested_grid():
     assert [name.split(":")[0] for name in results] == ["rob_dus", "cost_to_go", "cost_to_go"]
 
 
-def test_an_agent_is_trained_under_a_limit(tmp_path, monkeypatch):
+@pytest.mark.parametrize("folder", [V2.folder, ROOT], ids=["0.2.0", "present"])
+def test_an_agent_is_trained_under_a_limit(folder, tmp_path, monkeypatch):
     pytest.importorskip("stable_baselines3")
+    file = "examples/constrained.py"
+    if folder == ROOT and same_code(read(ROOT / file), read(V2.folder / file)):
+        pytest.skip("it is as released")
     monkeypatch.setenv("EDGYM_MAX_STEPS", "12")
-    example = episodes.example(V2, "constrained.py")
+    example = run_path(str(folder / file))
+    example["train"].__globals__["subprocess"] = SimpleNamespace(
+        run=lambda words, check: in_process.run(["python", *words[1:]], tmp_path)
+    )
     table = example["trade_off"](tmp_path, [5], [0.1], **SHORT | {"episode_steps": 144})
     price = 1008 * (table.cost - table.fuel) / table.violation
     assert 600 <= round(price["limit 5"]) <= 6000  # between those of a surplus and a shortfall

@@ -1,6 +1,4 @@
-import csv
 import re
-from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
@@ -16,39 +14,40 @@ from benchmarks.experiments.probe import Probe
 from policies import make_policy
 from policies.solvers.polyhedron import SetOptimiser
 from policies.uncertainty.linear_set import LinearDynamicSet, SetShape
-from tests.benchmarks.helpers import run_here
+from tests.benchmarks.experiments.pages import check_files, numbers, tables
+from tests.pages import ROOT, read
 from tests.policies.reference import column, steps_of
+from tests.shell import PAPER, run_page
 from tests.tiny import floats, tiny_case, triangle
 
 TINY = tiny_case(triangle(farms=2), noise=0.05)
+UNTUNED = {"node_limit", "forecaster"}  # no experiment reads the first; a case chooses the second
 
 
-@cache
-def scored(run):
-    given = parse_spec(run.policy)
-    result = run_here(run)
-    # Were one left out, tuning would change the experiment. No exact search reads the last.
-    assert result.options.keys() - given.options.keys() <= {"node_limit"}
-    return result
+def test_the_manuals_commands_write_pages_that_agree_with_their_runs(tmp_path, monkeypatch):
+    score, given = lab.score, {}
+
+    def recording(runs, **options):
+        results = score(runs, **options)
+        given.update({result.run.policy: result.options for result in results})
+        return results
+
+    monkeypatch.setattr(lab, "score", recording)
+    run_page(read(ROOT / PAPER), tmp_path)
+    # Were an option left out, tuning would change the experiment.
+    for spec, options in given.items():
+        assert options.keys() - parse_spec(spec).options.keys() <= UNTUNED, spec
+    for experiment in reproduce.EXPERIMENTS:
+        check_files(tmp_path / "runs" / "reproduce", experiment.name)
 
 
-@pytest.mark.parametrize("experiment", reproduce.EXPERIMENTS, ids=lambda item: item.name)
-def test_each_experiment_writes_its_tables_picture_and_runs(experiment, tmp_path, monkeypatch):
+def test_two_weeks_give_paired_intervals(tmp_path, monkeypatch):
     monkeypatch.setattr(lab, "_case", lambda name: TINY)
-    monkeypatch.setattr(lab, "score", lambda runs, store: [scored(run) for run in runs])
-    weeks = 2 if experiment.name == "sites" else 1  # its picture draws intervals
-    reproduce.conduct(experiment, Lab(tmp_path, weeks, 0.05, episode_steps=8), tmp_path)
-
-    page = (tmp_path / f"{experiment.name}.md").read_text(encoding="utf-8")
-    for table in re.findall(r"(?:^\|.*\n)+", page, re.M):
-        assert len({row.count("|") for row in table.splitlines()}) == 1
-    assert "paper" in page or experiment.name == "shape"
-    assert (tmp_path / f"{experiment.name}.png").read_bytes().startswith(b"\x89PNG")
-    with (tmp_path / f"{experiment.name}.csv").open(encoding="utf-8") as file:
-        runs = list(csv.DictReader(file))
-    assert not any("/" in run["policy"] for run in runs)
-    if experiment.name not in ("drop", "exact"):
-        assert f"{float(runs[0]['cost_mean']):,.1f}" in page
+    (sites,) = reproduce.choose(["sites"])
+    reproduce.conduct(sites, Lab(tmp_path, 2, pool={"workers": 0}, episode_steps=4), tmp_path)
+    *_, row = tables(read(tmp_path / "sites.md"))[0][1]
+    mean, low, high = numbers(row["mean minus DUS's (paired 95% interval)"])
+    assert low <= mean <= high
 
 
 def test_the_command_resumes_and_experiments_share_their_runs(tmp_path, monkeypatch, capsys):

@@ -57,7 +57,7 @@ def test_train_save_load_and_score(case, tmp_path, capsys):
     assert best.value < costs[0].value
     assert 0 < record["environment_seconds"] + 0.05 < record["cpu_seconds"]
 
-    flags = ["--case", case, "--split", "validation", "--workers", "1", "--json"]
+    flags = ["--case", case, "--split", "validation", "--workers", "0", "--json"]
     assert run_command("evaluate", ["--policy", str(tmp_path), *flags]) == 0
     score = json.loads(capsys.readouterr().out)
     assert score["cost_mean"] == pytest.approx(best.value, rel=1e-5)
