@@ -54,11 +54,12 @@ function drawDispatch() {
   const timeAxis = (settings) => axis({
     type: "date", range: view.rows.map((row) => timeOf(row)), fixedrange: false,
     hoverformat: "%Y-%m-%d %H:%M", automargin: false, minallowed: x[0], maxallowed: x.at(-1),
-    ...settings,
+    uirevision: false, ...settings,
   });
   const event = view.event && rowsOf(view.event);
   const layout = {
     height: height + 48, margin: { l: 60, r: 8, t: 0, b: 48 }, hovermode: "x unified",
+    uirevision: "kept", // the reader's tool and hidden series, but not the range
     // The chart is taller than a screen, so the times stand below the first panel too.
     xaxis: timeAxis({ anchor: "y" }),
     xaxis2: timeAxis({ anchor: `y${panels.length}`, matches: "x" }),
