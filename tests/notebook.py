@@ -51,7 +51,7 @@ def save(shown, path):
     if isinstance(shown, Figure):
         shown.savefig(path, dpi=100, bbox_inches="tight", metadata={"Software": None})
     else:
-        with opened(shown, viewport={"width": 940, "height": 1100}) as page:
+        with opened(shown, viewport={"width": 940, "height": 1300}) as page:
             page.get_by_role("button", name="mine", exact=True).click()
             page.locator("#events button:visible").first.click()
             page.mouse.move(0, 0)

@@ -56,7 +56,7 @@ def test_the_search_finds_explanations_and_nothing_is_cut_off(page):
         field.click()
         field.fill("")
         field.press("End")  # the theme reads the field when a key is released
-        expect(results).to_have_count(0, timeout=60_000)
+        expect(results).to_have_count(0)
         field.fill(term)
         field.press("End")
         links = (

@@ -114,7 +114,13 @@ byId("back").onclick = () => {
   byId("events").scrollIntoView();
   view.event.querySelector("button").focus();
 };
-byId("dispatch-chart").on("plotly_doubleclick", () => show(view.week));
+// The browser's count of clicks, as Plotly's own misses a double click on a busy machine.
+byId("dispatch-chart").addEventListener("mousedown", (press) => {
+  if (press.detail !== 2 || !press.target.closest(".draglayer")) return;
+  press.stopPropagation();
+  press.preventDefault();
+  show(view.week);
+}, { capture: true });
 byId("dispatch-chart").on("plotly_relayout", followDrag);
 // Plotly would take a swipe for a zoom, and the page could not be scrolled.
 byId("dispatch-chart").addEventListener("touchstart", (touch) => touch.stopPropagation(), { capture: true, passive: true });

@@ -186,7 +186,7 @@ def test_storage_is_explained_and_its_booking_is_no_risk(page, three):
 
 def test_on_a_phone_a_swipe_over_any_chart_scrolls_the_page(page):
     page.set_viewport_size({"width": 380, "height": 800})
-    expect(page.locator("html")).to_have_js_property("scrollWidth", 380, timeout=60_000)
+    expect(page.locator("html")).to_have_js_property("scrollWidth", 380)
     device, before = page.context.new_cdp_session(page), list(shown_times(page))
     for chart in page.locator(".chart").all():
         area = chart.locator(".nsewdrag").first
