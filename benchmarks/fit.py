@@ -70,7 +70,8 @@ def _fit_rule(case: Case, updates: int, arguments: Namespace) -> str:
     with threadpool_limits(1), tqdm(total=updates, unit="update", disable=None) as bar:
         numbers, cost = fit_rule(case, updates, arguments.seed, bar.update)
     seconds = time.process_time() - started
-    print(f"Fitted in {seconds:.0f} s. Without lines, a step of train costs {cost:.1f} $.")
+    lines = "With" if case.grid.units.has_status else "Without"
+    print(f"Fitted in {seconds:.0f} s. {lines} lines, a step of train costs {cost:.1f} $.")
     return f"rule:{format_options(numbers)}"
 
 

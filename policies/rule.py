@@ -1,4 +1,4 @@
-"""`rule`: a formula with six numbers, or nine with batteries."""
+"""`rule`: a formula with six numbers, three more for batteries, and five for commitment."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,16 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from edgym import Action, Grid, History, Observation
-from edgym.arrays import Floats
+from edgym.arrays import Bools, Floats
 from edgym.assets.asset import State
 from edgym.case import STEPS_PER_HOUR
 from edgym.envs.balancing import Balancer
+from edgym.envs.committing import HEADROOM, ceiling
+from edgym.envs.corrected_forecast import LEADS, CorrectedForecast
 from edgym.envs.merit import MeritOrder
+from edgym.envs.priority_list import PriorityList
+from edgym.envs.unit_classes import SPEEDS
 from edgym.physics import Dispatch
 from policies.options import Configurable, option, options_of
 from policies.uncertainty.volatility import recent_volatility
 
 STORAGE_NUMBERS = ("firm", "floor", "fade")
+COMMITMENT_NUMBERS = (*SPEEDS, "long", "cover")
 Numbers = Mapping[str, Floats]  # the options of `Rule`; each is (..., 1), for a batch of rules
 
 
@@ -33,6 +38,11 @@ class Rule(Configurable):
     firm: float = option(0.8, "share of the units' capacity above which batteries serve", 0.3, 1)
     floor: float = option(0.2, "share of the batteries' energy kept beyond that need", 0, 1)
     fade: float = option(6.0, "hours in which the present forecast error fades", 0.1, 24)
+    instant: float = option(0.0, "added to the margin of units that start in one step", -1, 1)
+    quick: float = option(0.0, "added to the margin of units that start within three hours", -1, 1)
+    slow: float = option(0.0, "added to the margin of units that start more slowly", -1, 1)
+    long: float = option(0.0, "added where the minimum up time is over four hours", -1, 1)
+    cover: float = option(0.0, "share of the wind at risk that commitment leaves out", -1, 2)
 
     def reset(self, grid: Grid, history: History) -> None:
         """Begin an episode."""
@@ -44,7 +54,11 @@ class Rule(Configurable):
         formula, demand = self._formula, observation["demand"]
         load = np.r_[demand.sum(), observation["forecast"].sum(axis=1)]
         targets = formula.targets(self._numbers, formula.outlook(observation, load))
-        asked, _ = formula.dispatch(self._numbers, targets, observation)
+        commit = None
+        if formula.priority_list:
+            forecast = CorrectedForecast.seen_in(formula.grid, observation)
+            commit = formula.orders(self._numbers, targets, observation, demand, forecast)
+        asked, _ = formula.dispatch(self._numbers, targets, observation, commit)
         return self._balancer.balance(observation, demand, asked)[0]
 
     @staticmethod
@@ -75,12 +89,13 @@ class Targets(NamedTuple):
 
 
 class Formula:
-    """The rule on a grid without lines. The policy and its fit share it."""
+    """The rule before any line repair. The policy and its fit share it."""
 
     def __init__(self, grid: Grid) -> None:
         self.grid, self._merit = grid, MeritOrder.of(grid.units)
         ramp = grid.units.usable_ramps[0]
         self._ramp, self._ramp_share = ramp, ramp / (ramp.sum() or 1.0)
+        self.priority_list = PriorityList(grid) if grid.units.committable.any() else None
 
     def outlook(self, seen: State, load: Floats) -> Outlook:
         """From the weather's keys of a direct observation, and the total `load` now and ahead."""
@@ -116,13 +131,39 @@ class Formula:
             energy += numbers["floor"] * batteries.energy.sum()
         return Targets(outlook.load, outlook.rise, margin, energy)
 
-    def dispatch(self, numbers: Numbers, targets: Targets, state: State) -> tuple[Dispatch, Floats]:
+    def orders(
+        self,
+        numbers: Numbers,
+        targets: Targets,
+        state: State,
+        demand: Floats,
+        forecast: CorrectedForecast,
+    ) -> Bools:
+        """The priority list's, with the rule's margins and without the wind at risk."""
+        assert self.priority_list
+        wind = forecast.available["wind"] - numbers["cover"] * targets.margin * (LEADS > 0)
+        wind = np.clip(wind, 0.0, self.grid.farms.capacity.sum())
+        corrections = [
+            numbers[SPEEDS[each.speed]] + each.runs_long * numbers["long"]
+            for each in self.priority_list.classes
+        ]
+        forecast = forecast._replace(available=forecast.available | {"wind": wind})
+        return self.priority_list.orders(state, demand, forecast, np.hstack(corrections))
+
+    def dispatch(
+        self, numbers: Numbers, targets: Targets, state: State, commit: Bools | None = None
+    ) -> tuple[Dispatch, Floats]:
         """Set-points within their limits, and the load that they leave unmet, (..., 1), in MW."""
         units, batteries = self.grid.units, self.grid.batteries
         most = {assets.key: assets.limits(state)[1] for assets in self.grid.renewables}
         renewable = sum(map(_total, most.values()))
         net_load = wanted = targets.load - renewable
-        room = _total(np.minimum(self._ramp, units.pmax - state["thermal"]))
+        low, high = units.limits(state)
+        ramp, share = self._ramp, self._ramp_share
+        if units.has_status:
+            ramp = ramp * state["online"]
+            share = _share(ramp, _total(ramp))
+        room = _total(np.minimum(ramp, units.pmax - units.ramps_from(state)))
         if len(batteries):
             charge, discharge = batteries.limits(state)
             spare = STEPS_PER_HOUR * (_total(state["stored"]) - targets.energy)
@@ -132,12 +173,11 @@ class Formula:
         wanted = np.maximum(wanted, np.minimum(safe, targets.load))
 
         # Merit order, in which the top of each unit's range comes last.
-        low, high = units.limits(state)
-        kept = numbers["headroom"] * targets.margin * self._ramp_share
-        thermal = low
-        for top in (np.minimum(np.maximum(units.pmax - kept, low), high), high):
-            more = np.maximum(wanted - _total(thermal), 0.0)
-            thermal = self._merit.shift(thermal, thermal, top, more)
+        kept, top = numbers["headroom"] * targets.margin * share, high
+        if commit is not None:
+            kept, top = kept + HEADROOM * ramp, ceiling(self.grid, state, commit, low, high)
+        first = np.minimum(np.maximum(units.pmax - kept, low), top)
+        thermal = self._merit.load(wanted, low, first, top)
 
         dispatch, rest = Dispatch(thermal=thermal), targets.load - _total(thermal)
         if len(batteries):
@@ -147,6 +187,8 @@ class Formula:
             rest = rest - _total(dispatch["battery"])
         used = _share(np.maximum(rest, 0.0), renewable)
         dispatch.update({key: used * power for key, power in most.items()})
+        if commit is not None:
+            dispatch["commit"] = commit.astype(float)
         return dispatch, rest - used * renewable
 
 

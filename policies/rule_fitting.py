@@ -7,19 +7,36 @@ from scipy.optimize import differential_evolution
 
 from edgym import Case, InputError, physics
 from edgym.arrays import Floats, Ints
+from edgym.assets.asset import State
 from edgym.case import STEPS_PER_DAY, STEPS_PER_HOUR, WINDOW, renewable_forecasts
+from edgym.envs.balancing import Balancer
+from edgym.envs.corrected_forecast import CorrectedForecast
+from edgym.physics import Dispatch
 from policies.options import options_of
-from policies.rule import STORAGE_NUMBERS, Formula, Numbers, Outlook, Rule
+from policies.rule import (
+    COMMITMENT_NUMBERS,
+    STORAGE_NUMBERS,
+    Formula,
+    Numbers,
+    Outlook,
+    Rule,
+    Targets,
+)
 
 EPISODE_STEPS = 4 * STEPS_PER_DAY
 POPULATION = 4  # rules for each number that is fitted
+_NEAR = 0.1  # share of a number's range
 
 
 class TrainEpisodes:
-    """Runs many rules at once over the train split, without lines."""
+    """Runs many rules at once over the train split.
+
+    It leaves the lines out unless units can be offline: then they decide much of the cost.
+    """
 
     def __init__(self, case: Case) -> None:
         self.case, self._formula = case, Formula(case.grid)
+        self._balancer = Balancer(case.grid) if case.grid.units.has_status else None
         self.steps = _episode_steps(case)  # (steps, episodes)
         each = zip(*map(self._outlook, self.steps.T), strict=True)
         self._outlooks = [np.stack(part, axis=1) for part in each]
@@ -30,17 +47,33 @@ class TrainEpisodes:
         count, episodes = len(numbers["drop"]), self.steps.shape[1]
         numbers = {name: np.repeat(each, episodes)[:, None] for name, each in numbers.items()}
         steps, episode = np.tile(self.steps, count), np.tile(np.arange(episodes), count)
-        state = physics.starting_state(grid, case.demand[steps[0]], case.available_at(steps[0]))
+        state = physics.starting_state(grid, case.demand[steps[0]], case.exogenous_at(steps[0]))
         total = np.zeros(steps.shape[1])
         for step, *parts in zip(steps, *self._outlooks, strict=True):
             outlook = Outlook(*(part.take(episode, axis=0) for part in parts))
             targets = formula.targets(numbers, outlook)
-            dispatch, unmet = formula.dispatch(numbers, targets, state | case.available_at(step))
-            total += sum(assets.hourly_cost(dispatch[assets.key]) for assets in grid.assets)
-            prices = np.where(unmet > 0, grid.penalties.shortfall, -grid.penalties.surplus)
-            total += (prices * unmet)[:, 0]
+            state = physics.begin_step(grid, state, case.exogenous_at(step))
+            if self._balancer:
+                dispatch, cost = self._with_lines(self._balancer, numbers, targets, state, step)
+                total += STEPS_PER_HOUR * cost
+            else:
+                dispatch, unmet = formula.dispatch(numbers, targets, state)
+                total += sum(assets.hourly_cost(dispatch[assets.key]) for assets in grid.assets)
+                prices = np.where(unmet > 0, grid.penalties.shortfall, -grid.penalties.surplus)
+                total += (prices * unmet)[:, 0]
             state = physics.next_state(grid, state, dispatch)
         return total.reshape(count, -1).mean(axis=1) / (len(steps) * STEPS_PER_HOUR)
+
+    def _with_lines(
+        self, balancer: Balancer, numbers: Numbers, targets: Targets, state: State, step: Ints
+    ) -> tuple[Dispatch, Floats]:
+        formula, demand, commit = self._formula, self.case.demand[step], None
+        if formula.priority_list:
+            forecast = CorrectedForecast.at(self.case, step, state, demand)
+            commit = formula.orders(numbers, targets, state, demand, forecast)
+        asked, _ = formula.dispatch(numbers, targets, state, commit)
+        dispatch, cost = balancer.balance(state, demand, asked)
+        return dispatch, cost.cost
 
     def _outlook(self, steps: Ints) -> Outlook:
         case = self.case
@@ -57,7 +90,17 @@ def fit_rule(
 ) -> tuple[dict[str, float], float]:
     """The options of `rule` that matter on this case, and their mean cost on train in $ a step."""
     episodes, options = TrainEpisodes(case), options_of(Rule)
-    names = [n for n in options if len(case.grid.batteries) or n not in STORAGE_NUMBERS]
+    commits = case.grid.units.committable.any()
+    unused = (() if len(case.grid.batteries) else STORAGE_NUMBERS) + (
+        () if commits else COMMITMENT_NUMBERS
+    )
+    names = [name for name in options if name not in unused]
+    bounds = np.array([(options[name].low, options[name].high) for name in names])
+    defaults = np.array([getattr(Rule, name) for name in names])
+    first: Floats | str = "latinhypercube"
+    if commits:  # such a rule is slow to try, so the search begins near the defaults
+        steps = np.random.default_rng(seed).normal(0, _NEAR, (POPULATION * len(names), len(names)))
+        first = defaults + steps * np.ptp(bounds, axis=1)
 
     def costs(rules: Floats) -> Floats:
         return episodes.mean_costs(dict(zip(names, rules, strict=True)))
@@ -67,8 +110,9 @@ def fit_rule(
 
     best = differential_evolution(
         costs,
-        [(options[name].low, options[name].high) for name in names],
-        x0=[getattr(Rule, name) for name in names],
+        bounds,
+        x0=defaults,
+        init=first,
         maxiter=generations,
         popsize=POPULATION,
         mutation=(0.4, 0.8),

@@ -147,6 +147,11 @@ class UnitsWithStatus(Units):
         state = {"thermal": least + np.clip(fraction, 0.0, 1.0) * span, "online": online}
         return state | {"starting": zeros, "locked": zeros.copy(), "outage": outage}
 
+    def ramps_from(self, state: State) -> Floats:
+        """The previous output, or Pmin for a unit that is offline or has just come online."""
+        previous = np.minimum(np.maximum(state["thermal"], self.pmin), self.pmax)
+        return np.where(state["online"] > 0, previous, self.pmin)
+
     def limits(self, state: State) -> Range:
         """0 while offline. A unit that comes online ramps from Pmin."""
         previous = np.minimum(np.maximum(state["thermal"], self.pmin), self.pmax)
@@ -213,10 +218,14 @@ class UnitsWithStatus(Units):
         """`online` is that of the step itself, like the output."""
         return {"online": state["online"]}
 
+    def steps_until_online(self, state: State) -> Floats:
+        """With no order and no failure: 0 for a unit that is online, and inf for an idle one."""
+        wait = np.where(self.committed(state), state["starting"], np.inf)
+        return np.where(self.committable, wait, state["outage"])
+
     def online_ahead(self, state: State, leads: Floats) -> Floats:
         """(..., leads, units): 1 if it runs so many steps on, with no order and no failure."""
-        wait = np.where(self.committed(state), state["starting"], np.inf)
-        wait = np.where(self.committable, wait, state["outage"])
+        wait = self.steps_until_online(state)
         return (wait[..., None, :] <= np.asarray(leads)[:, None]).astype(float)
 
     @cached_property

@@ -95,6 +95,10 @@ class Units(Asset):
         fraction = (demand - self.pmin.sum()) / (span.sum() or 1.0)
         return {"thermal": self.pmin + np.clip(fraction, 0.0, 1.0) * span}
 
+    def ramps_from(self, state: State) -> Floats:
+        """The output from which each ramps in this step."""
+        return state["thermal"]
+
     def limits(self, state: State) -> Range:
         """Within one step's ramp of the previous output."""
         previous = state["thermal"]

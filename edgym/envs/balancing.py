@@ -12,7 +12,7 @@ from edgym.assets.thermal import Units
 from edgym.envs.dual_simplex import NEGLIGIBLE_MW
 from edgym.envs.merit import MeritOrder
 from edgym.envs.repair import LineRepair
-from edgym.errors import InputError, unknown
+from edgym.errors import unknown
 from edgym.grid import Grid
 from edgym.physics import ZERO, Dispatch, StepCost
 
@@ -36,20 +36,15 @@ def battery_groups(grid: Grid, actions: str) -> Ints:
 class Balancer:
     """Holds constants of the grid alone, and works over an optional leading batch axis.
 
-    Without `sets_batteries` the action has no entries for them, and asks them to be idle.
+    With `units_only` the action has no entries for batteries, and asks them to be idle.
     """
 
-    def __init__(self, grid: Grid, actions: str = "groups", sets_batteries: bool = True) -> None:
-        if grid.units.has_status:
-            raise InputError(
-                f"balanced control can't run {grid.name}, whose units can be offline: "
-                'use control="direct"'
-            )
+    def __init__(self, grid: Grid, actions: str = "groups", units_only: bool = False) -> None:
         self.grid = grid
         self._group = grouped(grid, actions).group
         self.action_size = int(self._group.max()) + 1
         self._battery_entry = None
-        if sets_batteries and len(grid.batteries):
+        if len(grid.batteries) and not units_only:
             self._battery_entry = self.action_size + battery_groups(grid, actions)
             self.action_size = int(self._battery_entry.max()) + 1
         self._ramp_up, self._ramp_down = grid.units.usable_ramps
@@ -67,7 +62,7 @@ class Balancer:
         action = np.minimum(np.maximum(action, _MINUS_ONE), _ONE)
         share = action.take(self._group, axis=-1)
         move = share * np.where(share > ZERO, self._ramp_up, self._ramp_down)
-        asked = Dispatch(thermal=state["thermal"] + move)
+        asked = Dispatch(thermal=self.grid.units.ramps_from(state) + move)
         for assets in self.grid.renewables:
             asked[assets.key] = state[assets.available_key]
         if self._battery_entry is not None:
@@ -78,12 +73,17 @@ class Balancer:
 
     def balance(self, state: State, demand: Floats, asked: Dispatch) -> tuple[Dispatch, StepCost]:
         """Set-points within every limit, as near to `asked` as the least penalty allows."""
-        low, high = physics.limits(self.grid, state)
+        grid = self.grid
+        low, high = physics.limits(grid, state)
         dispatch = self._meet_demand(low, high, demand, asked)
-        cost = physics.settle(self.grid, dispatch, demand)
-        if np.count_nonzero(cost.overload > NEGLIGIBLE_MW):
-            cost = self._relieve_lines(low, high, demand, dispatch, cost)
-        return dispatch, cost
+        flow = grid.power_flow.flows(dispatch, demand)
+        excess = np.abs(flow)
+        excess -= grid.lines.limit
+        if np.count_nonzero(excess > ZERO):
+            self._relieve_lines(low, high, demand, dispatch, flow, excess)
+        if grid.assets_with_status:  # whether a unit can stop depends on its final output
+            dispatch = physics.accept_orders(grid, state, dispatch, asked)
+        return dispatch, physics.settle(grid, dispatch, demand, flow, state)
 
     def _meet_demand(
         self, low: Dispatch, high: Dispatch, demand: Floats, asked: Dispatch
@@ -124,23 +124,27 @@ class Balancer:
         return room * (np.minimum(np.abs(change), whole) / np.maximum(whole, 1e-300))
 
     def _relieve_lines(
-        self, low: Dispatch, high: Dispatch, demand: Floats, dispatch: Dispatch, cost: StepCost
-    ) -> StepCost:
-        """Repair the overloaded dispatches in place, and price them again."""
-        grid, overloaded = self.grid, cost.overload > NEGLIGIBLE_MW
+        self,
+        low: Dispatch,
+        high: Dispatch,
+        demand: Floats,
+        dispatch: Dispatch,
+        flow: Floats,
+        excess: Floats,
+    ) -> None:
+        """Repair the overloaded dispatches, and their flows, in place."""
+        grid, overloaded = self.grid, np.maximum(excess, ZERO).sum(axis=-1) > NEGLIGIBLE_MW
+        if not overloaded.any():
+            return
+        missing = demand.sum(axis=-1)
+        for assets in grid.assets:
+            missing = missing - dispatch[assets.key].sum(axis=-1)
         # Indexing by a single environment's 0-d mask adds the batch axis that the repair expects.
         before, least, most = (grid.joined(each)[overloaded] for each in (dispatch, low, high))
-        flow, imbalance = cost.flow[overloaded], (cost.shortfall - cost.surplus)[overloaded]
-        output = before + self._repair.moves(flow, imbalance, most - before, before - least)
-        output = np.minimum(np.maximum(output, least), most)
-        flow += grid.power_flow.flows_of_sources(output - before)
-        repaired = Dispatch(grid.split(output))
-        for key, values in repaired.items():
+        moves = self._repair.moves(
+            flow[overloaded], missing[overloaded], most - before, before - least
+        )
+        output = np.minimum(np.maximum(before + moves, least), most)
+        flow[overloaded] += grid.power_flow.flows_of_sources(output - before)
+        for key, values in grid.split(output).items():
             dispatch[key][overloaded] = values
-        if demand.ndim == 1:
-            return physics.settle(grid, dispatch, demand, flow[0])
-        again = physics.settle(grid, repaired, demand[overloaded], flow)
-        entries = ([*each[:-1], *each.parts.values()] for each in (cost, again))
-        for whole, part in zip(*entries, strict=True):
-            whole[overloaded] = part
-        return cost

@@ -11,12 +11,16 @@ from gymnasium import spaces
 from edgym import physics
 from edgym.arrays import Floats, Ints
 from edgym.assets.asset import Range, State
+from edgym.assets.commitment import UnitsWithStatus
 from edgym.case import WINDOW, Case, renewable_forecasts
 from edgym.conditions import Conditions
-from edgym.envs.balancing import Balancer, battery_groups, grouped
+from edgym.envs.balancing import battery_groups, grouped
+from edgym.envs.committing import CommittingBalancer, make_balancer
+from edgym.envs.corrected_forecast import CorrectedForecast
 from edgym.envs.features import BOUND, LAYOUT, Features, Vector, layout_of
 from edgym.envs.merit import floor_cost
 from edgym.envs.step_table import StepTable
+from edgym.envs.unit_classes import UnitClasses
 from edgym.errors import InputError, unknown
 from edgym.grid import Grid
 from edgym.interface import checked_array, observe, read_action
@@ -162,7 +166,7 @@ class Balanced(Control):
         self._measured, layout = measured, layout_of(case.grid, case)
         self._signature = agent_signature(case.grid, actions, layout)
         self._features = Features(case.grid, actions, layout)
-        self._balancer = Balancer(case.grid, actions)
+        self._balancer = make_balancer(case.grid, actions)
         self.names = self._features.names
         steps = case.split_steps(split)
         seen = range(steps[0], steps[-1] + 2)
@@ -174,11 +178,11 @@ class Balanced(Control):
         if (other := super().under(scales)) is not self:
             other.reward_scale = self.reward_scale
             other._features = self._features.with_ramps(other.grid)
-            other._balancer = Balancer(other.grid, self._signature["actions"])
+            other._balancer = make_balancer(other.grid, self._signature["actions"])
         return other
 
     def action_space(self) -> spaces.Box:
-        """A number from -1 to 1 for each group."""
+        """A number from -1 to 1 for each group, and for each class of committable units."""
         return spaces.Box(-1.0, 1.0, (self._balancer.action_size,), np.float32)
 
     def observation_space(self) -> spaces.Box:
@@ -212,8 +216,13 @@ class Balanced(Control):
         """Turn the action into set-points that meet demand, and price them."""
         balancer = self._balancer
         shape = (*state["thermal"].shape[:-1], balancer.action_size)
-        asked = balancer.asked(state, checked_array(action, shape, "action"))
-        applied, cost = balancer.balance(state, self.demand_at(step), asked)
+        action, demand = checked_array(action, shape, "action"), self.demand_at(step)
+        if isinstance(balancer, CommittingBalancer):
+            forecast = CorrectedForecast.at(self.case, step, state, demand, self.conditions)
+            asked = balancer.corrected(state, action, demand, forecast)
+        else:
+            asked = balancer.asked(state, action)
+        applied, cost = balancer.balance(state, demand, asked)
         reward = (self._floor(step, state) - cost.cost) / self.reward_scale
         return self.outcome(state, asked, applied, cost, reward)
 
@@ -246,6 +255,8 @@ def agent_signature(grid: Grid, actions: str, layout: int = LAYOUT) -> dict[str,
         solar, batteries = grid.solar, grid.batteries
         arrays += [solar.bus, solar.capacity, batteries.bus, batteries.power, batteries.energy]
         arrays += [battery_groups(grid, actions), np.array(grid.forecast_hours)]
+    if isinstance(units, UnitsWithStatus):
+        arrays.append(UnitClasses.of(units).of_unit)
     for array in arrays:
         digest.update(repr(array.shape).encode() + (array + 0.0).astype("<f4").tobytes())
     return {

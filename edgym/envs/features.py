@@ -19,13 +19,14 @@ from edgym.case import (
 )
 from edgym.envs.balancing import grouped
 from edgym.envs.forecast_features import ForecastFeatures, forecast_total
+from edgym.envs.status_features import StatusFeatures
 from edgym.grid import Grid
 from edgym.interface import Observation
 
 Vector = NDArray[np.float32]
 
 # A change to any entry needs a new number here, and new environment ids.
-LAYOUT, FORECAST_LAYOUT = 1, 2
+LAYOUT, FORECAST_LAYOUT, STATUS_LAYOUT = 1, 2, 3
 BOUND = 5.0
 _LOWEST, _HIGHEST = np.float32(-BOUND), np.float32(BOUND)
 _LAGS = np.array([1, 2, 3, 6])  # steps
@@ -39,6 +40,8 @@ _CHUNK = 1024
 
 def layout_of(grid: Grid, series: Case | History) -> int:
     """The layout of the observation and the action in this case's environment."""
+    if grid.units.has_status:
+        return STATUS_LAYOUT
     return FORECAST_LAYOUT if has_storage_or_forecasts(grid, series) else LAYOUT
 
 
@@ -48,12 +51,13 @@ class Features:
     Differences of power are in ramps (the MW by which all units together can rise in one step)
     and go through asinh, which is linear near zero and logarithmic far from it. Everything works
     over an optional leading batch axis. Available solar power counts as negative demand. In
-    layout 2, `ForecastFeatures` follow.
+    layout 2, `ForecastFeatures` follow, and in layout 3 `StatusFeatures` after those.
     """
 
     def __init__(self, grid: Grid, actions: str = "groups", layout: int = LAYOUT) -> None:
         self.grid = grid
-        self._forecasts = ForecastFeatures(grid, actions) if layout == FORECAST_LAYOUT else None
+        self._forecasts = ForecastFeatures(grid, actions) if layout >= FORECAST_LAYOUT else None
+        self._statuses = StatusFeatures(grid, actions) if layout == STATUS_LAYOUT else None
         units, farms = grouped(grid, actions), grid.farms
         span, (ramp_up, _) = units.pmax - units.pmin, units.usable_ramps
         self._ramp = float(ramp_up.sum() or span.sum() or 1.0)
@@ -85,6 +89,7 @@ class Features:
             *(f"group_{kind}_{i}" for kind in ("loading", "room") for i in groups),
             *("margin", "margin_up", "margin_down", "reach_1", "reach_3"),
             *(self._forecasts.names if self._forecasts else ()),
+            *(self._statuses.names if self._statuses else ()),
         )
         self._first_of_state = self.names.index("group_loading_1")
 
@@ -141,6 +146,8 @@ class Features:
         ]
         if self._forecasts:
             parts.append(self._forecasts.exogenous(observation))
+        if self._statuses:
+            parts.append(self._statuses.exogenous(observation))
         return np.concatenate(parts, axis=-1, dtype=np.float32)
 
     def exogenous_table(self, case: Case, steps: range) -> Vector:
@@ -164,12 +171,15 @@ class Features:
 
     def vector(self, exogenous: Vector, state: State, demand: Floats) -> Vector:
         """The exogenous part, followed by where the units stand against total `demand`."""
-        grid, thermal = self.grid, state["thermal"]
-        low, high = grid.units.limits(state)
+        grid, units = self.grid, self.grid.units
+        (low, high), three_ramps = units.limits(state), self._three_ramps
+        thermal = standing = units.ramps_from(state)
+        if units.has_status:
+            thermal, three_ramps = thermal * state["online"], three_ramps * state["online"]
         wind = grid.farms.limits(state)[1] @ self._all_farms
         room = high - thermal
         reach_1 = room @ self._all_units
-        reach_3 = np.minimum(grid.units.pmax - thermal, self._three_ramps) @ self._all_units
+        reach_3 = np.minimum(units.pmax - standing, three_ramps) @ self._all_units
         if "solar_available" in state:
             demand = demand - state["solar_available"].sum(axis=-1)
         demand = demand / self._ramp
@@ -181,13 +191,17 @@ class Features:
             group_room *= self._to_own_ramps[1]
         parts: list[ArrayLike] = [
             exogenous,
-            thermal @ self._loading - self._unloaded,
+            standing @ self._loading - self._unloaded,
             group_room,
             np.arcsinh(totals).T,
         ]
         if self._forecasts:
             parts[0], later = np.split(exogenous, [self._first_of_state], axis=-1)
-            parts += [later, *self._forecasts.of_state(state)]
+            last: list[Floats] = []
+            if self._statuses:
+                later, net_load = np.split(later, [-self._statuses.exogenous_size], axis=-1)
+                last = self._statuses.of_state(net_load, state)
+            parts += [later, *self._forecasts.of_state(state), *last]
         vector = np.concatenate(parts, axis=-1, dtype=np.float32)
         return vector.clip(_LOWEST, _HIGHEST, out=vector)
 

@@ -1,11 +1,12 @@
 """The merit order: the units' ranges cut into blocks of one price each, cheapest first."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from itertools import pairwise
 
 import numpy as np
 
 from edgym.arrays import Floats, Ints, ReadOnly
+from edgym.assets.commitment import UnitsWithStatus
 from edgym.assets.thermal import Units
 from edgym.case import STEPS_PER_HOUR
 from edgym.grid import Grid
@@ -50,6 +51,14 @@ class MeritOrder(ReadOnly):
             moved = np.add.reduceat(moved, self.first, axis=-1)
         return np.minimum(np.maximum(thermal + moved, low), high)
 
+    def load(self, wanted: Floats, thermal: Floats, *tops: Floats) -> Floats:
+        """Raise the total towards `wanted`, (..., 1): up to the first of `tops`, then the next."""
+        ones = np.ones((thermal.shape[-1], 1))
+        for top in tops:
+            if (more := np.maximum(wanted - thermal @ ones, ZERO)).any():
+                thermal = self.shift(thermal, thermal, top, more)
+        return thermal
+
     def _within(self, thermal: Floats) -> Floats:
         return np.minimum(np.maximum(thermal.take(self.unit, axis=-1), self.bottom), self.top)
 
@@ -63,9 +72,11 @@ def floor_cost(grid: Grid, demand: Floats, available: Floats) -> Floats:
     """Dollars to meet total `demand`, (...), in merit order, with no ramp or line in the way.
 
     `available` is (..., renewables), in MW. With batteries, which may well avoid a shortfall or a
-    surplus, it holds no penalty.
+    surplus, it holds no penalty. A committable unit gives any output at its `priority`, and no
+    unit is out of service.
     """
-    units, order = grid.units, MeritOrder.of(grid.units)
+    units = _always_on(grid.units)
+    order = MeritOrder.of(units)
     price = np.concatenate([assets.price for assets in grid.renewables])
     width = order.top - order.bottom
     wanted = demand - units.pmin.sum()
@@ -81,3 +92,11 @@ def floor_cost(grid: Grid, demand: Floats, available: Floats) -> Floats:
         hourly += grid.penalties.shortfall * np.maximum(wanted - supply[-1], 0.0)
         hourly += grid.penalties.surplus * np.maximum(-wanted, 0.0)
     return units.hourly_cost(units.pmin) / STEPS_PER_HOUR + hourly / STEPS_PER_HOUR
+
+
+def _always_on(units: Units) -> Units:
+    if not isinstance(units, UnitsWithStatus):
+        return units
+    relaxed = {"pmin": units.bounds[0], "price": units.priority, "fixed_cost": 0.0}
+    own = {item.name: getattr(units, item.name) for item in fields(Units)}
+    return Units(**own | {k: np.where(units.committable, v, own[k]) for k, v in relaxed.items()})

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from edgym import Action, Grid, History, InputError, Observation
 from edgym.arrays import Floats
-from edgym.envs.balancing import Balancer
+from edgym.envs.committing import CommittingBalancer, make_balancer
 from edgym.envs.controls import agent_signature
-from edgym.envs.features import FORECAST_LAYOUT, LAYOUT, Features, Vector, layout_of
+from edgym.envs.corrected_forecast import CorrectedForecast
+from edgym.envs.features import FORECAST_LAYOUT, LAYOUT, STATUS_LAYOUT, Features, Vector, layout_of
 from edgym.interface import checked_array
 
 
@@ -23,7 +24,8 @@ class Agent:
 
     With `layout=1`, the default, the function gets the entries that every case has, and moves only
     the units. With `layout=2` it also sees sun, forecasts and batteries where the case has them,
-    and sets the batteries, as in that case's environment.
+    and sets the batteries, as in that case's environment. Where units can be offline, the function
+    acts as in the environment unless `layout=1` is given.
     """
 
     _layout: int | None = None  # for subclasses that do not call `__init__`
@@ -34,24 +36,30 @@ class Agent:
         actions: str = "groups",
         layout: int | None = None,
     ) -> None:
-        if layout not in (None, LAYOUT, FORECAST_LAYOUT):
-            raise InputError(f"layout must be {LAYOUT} or {FORECAST_LAYOUT}, not {layout!r}")
+        if layout not in (None, LAYOUT, FORECAST_LAYOUT, STATUS_LAYOUT):
+            raise InputError(f"layout must be 1, 2 or 3, not {layout!r}")
         self.function, self.actions, self._layout = function, actions, layout
 
     def reset(self, grid: Grid, history: History) -> None:
         """Begin an episode on this grid."""
         of_case = layout_of(grid, history)
-        layout = min(self._layout or LAYOUT, of_case)
+        wanted = self._layout or (STATUS_LAYOUT if of_case == STATUS_LAYOUT else LAYOUT)
+        layout = LAYOUT if wanted == LAYOUT else of_case
         self._features = Features(grid, self.actions, layout)
-        self._balancer = Balancer(grid, self.actions, sets_batteries=layout != LAYOUT)
-        self._layout_in_doubt = layout != of_case
+        self._balancer = make_balancer(grid, self.actions, units_only=layout == LAYOUT)
+        self._layout_in_doubt = (layout, of_case) == (LAYOUT, FORECAST_LAYOUT)
 
     def act(self, observation: Observation) -> Action:
         """The set-points that balanced control makes of the function's answer."""
         balancer = self._balancer
         decide = self._first_action if self._layout_in_doubt else self._action
-        asked = balancer.asked(observation, decide(self._features(observation)))
-        return balancer.balance(observation, observation["demand"], asked)[0]
+        action, demand = decide(self._features(observation)), observation["demand"]
+        if isinstance(balancer, CommittingBalancer):
+            forecast = CorrectedForecast.seen_in(balancer.grid, observation)
+            asked = balancer.corrected(observation, action, demand, forecast)
+        else:
+            asked = balancer.asked(observation, action)
+        return balancer.balance(observation, demand, asked)[0]
 
     def _action(self, vector: Vector) -> Floats:
         shape = (self._balancer.action_size,)
@@ -78,7 +86,7 @@ class Agent:
 
     def _layout_advice(self, grid: Grid) -> str:
         entries = len(Features(grid, self.actions, FORECAST_LAYOUT).names)
-        actions = Balancer(grid, self.actions, sets_batteries=True).action_size
+        actions = make_balancer(grid, self.actions).action_size
         return (
             f"The agent has layout {LAYOUT}, with {len(self._features.names)} observations and "
             f"{self._balancer.action_size} actions, and the environment of {grid.name} has "

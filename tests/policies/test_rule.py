@@ -11,7 +11,7 @@ from edgym.case import LoadSeries
 from edgym.envs.single import DispatchEnv
 from policies import make_policy
 from policies.options import options_of
-from policies.rule import Rule
+from policies.rule import COMMITMENT_NUMBERS, Rule
 from policies.rule_fitting import TrainEpisodes
 from tests.tiny import batteries, day_ahead_case, floats, tiny_case, triangle
 
@@ -114,7 +114,7 @@ def test_the_command_reads_nothing_outside_the_train_weeks(monkeypatch, capsys):
     spec = printed[0].split()[-1].removeprefix("rule:")
     numbers = {name: floats(value) for name, value in (o.split("=") for o in spec.split(","))}
     defaults = {name: floats(getattr(Rule, name)) for name in options_of(Rule)}
-    assert numbers.keys() == defaults.keys() and len(numbers) < 10
+    assert numbers.keys() == defaults.keys() - set(COMMITMENT_NUMBERS) and len(numbers) < 10
     episodes = TrainEpisodes(case)
     assert episodes.mean_costs(numbers) < episodes.mean_costs(defaults)
 

@@ -20,8 +20,7 @@ from edgym.envs.single import DispatchEnv
 from tests.odd_grids import ODD_GRIDS, odd_case
 from tests.tiny import tiny_case, triangle
 
-ALL_IDS = [name for name in gymnasium.registry if name.startswith("edgym/")]
-IDS = [name for name in ALL_IDS if "UC" not in name]  # those with balanced control
+IDS = [name for name in gymnasium.registry if name.startswith("edgym/")]
 CONTROLS = ["balanced", "direct"]
 CASE = odd_case("congested")
 
@@ -33,7 +32,7 @@ def actions(env, count):
 
 def test_the_ids():
     names = ["IEEE14", "IEEE14Noisy", "IEEE118", "IEEE118Sites", "RTS73", "RTS73UC", "Dispatch"]
-    assert [f"edgym/{name}-v0" for name in names] == ALL_IDS
+    assert [f"edgym/{name}-v0" for name in names] == IDS
 
 
 @pytest.mark.parametrize("name", IDS)

@@ -36,9 +36,7 @@ def predictor(model, normalise=lambda observation: observation):
     return lambda observation: model.predict(normalise(observation), deterministic=True)[0]
 
 
-@pytest.mark.parametrize(
-    "name", [n for n in gymnasium.registry if n.startswith("edgym/") and "UC" not in n]
-)
+@pytest.mark.parametrize("name", [name for name in gymnasium.registry if name.startswith("edgym/")])
 def test_the_checker_accepts_every_id_without_a_warning(name):
     with warnings.catch_warnings():
         warnings.simplefilter("error")

@@ -1,0 +1,192 @@
+"""Commitment by a priority list, which balanced control, `rule` and `myopic` share.
+
+It keeps nothing from step to step. The classes of units are taken in turn, cheapest first, and
+within a class the units by `priority`. A class's *deficit* at a lead is the forecast net load and
+its margin, minus what this class and those before it can give then.
+
+1. A unit starts if its class has a deficit at the time that the unit needs to reach Pmax, or if
+   all units together would be short then.
+2. For each line that is well loaded now, the list finds the least flow that the committed units
+   could reach. While that is near the limit, it starts the unit with the most relief per dollar.
+3. A unit stops if its class can do without it for a while, the others keep a reserve for the next
+   step, and no line needs it.
+
+The constants were chosen on the train split of `rts73-uc`. Power is scaled to the fleet.
+"""
+
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from edgym.arrays import Bools, Floats
+from edgym.assets.asset import STEPS_PER_HOUR, State
+from edgym.assets.commitment import UnitsWithStatus
+from edgym.envs import priority_loops as loops
+from edgym.envs.corrected_forecast import LEADS, CorrectedForecast
+from edgym.envs.unit_classes import UnitClasses
+from edgym.grid import Grid
+
+
+class _Habits(NamedTuple):
+    """Of a class; `priority_loops.Fleet` explains them. Power is a share of the fleet's Pmax."""
+
+    margin: float
+    run_steps: float
+    idle_steps: float
+    band: float
+    stop_reserve: float
+
+
+_HABITS = {
+    "slow_long": _Habits(0.015, 66, 144, 0.09, 0.02),
+    "quick_long": _Habits(0.01, 0, 36, 0.027, 0.02),
+    "instant_long": _Habits(0.01, 0, 36, 0.027, 0.02),
+    "slow_short": _Habits(0.0, 0, 6, 0.006, 0.005),
+    "quick_short": _Habits(0.008, 0, 8, 0.015, 0.02),
+    "instant_short": _Habits(0.0, 0, 2, 0.003, 0.005),
+}
+_RESERVE = 0.007  # share of the fleet's Pmax, on top of the net load of every later step
+_MARGIN_RANGE = 0.05  # share of it, by which a correction of 1 moves a class's margin
+# The wind at risk is a share of what is available, and at most a share of the farms' capacity.
+# Lines are checked without any of it, and the reserve covers a part.
+_AT_RISK, _MOST_AT_RISK, _COVERED = 0.42, 0.1, 0.25
+_WATCHED = 0.7  # share of a line's limit
+_LINE_LOADING = (0.98, 0.87, 1.0)  # by speed
+_LEAST_LINE_LEADS = (1, 8, 8)  # steps, by speed
+_IDLE_COST = 0.3  # share of a unit's cost at Pmin that is taken to save nothing elsewhere
+
+
+class PriorityList:
+    """Holds constants of a grid with committable units, and works over any leading batch axes."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self._units = units = cast(UnitsWithStatus, grid.units)
+        self.classes, class_of = UnitClasses.of(units)
+        capacity = units.bounds[1].sum()
+        margin, run, idle, band, stop_reserve = np.array(
+            [np.zeros(5), *(_HABITS[each.name] for each in self.classes)]
+        ).T.copy()
+        largest = np.array([units.pmax[class_of == c].max(initial=0) for c in range(len(margin))])
+        self._margin, self._range = capacity * margin, np.maximum(_MARGIN_RANGE * capacity, largest)
+        self._reserve = _RESERVE * capacity * (LEADS > 0)
+        self._ramps = [
+            np.array(r).reshape(-1, len(units)) for r in (units.ramp_up, units.ramp_down)
+        ]
+        self._limits = np.tile(grid.lines.limit, 2)
+        self._loop_flow = grid.power_flow.flows_of_loads(np.zeros(len(grid.loads)))
+
+        speed = np.array([0, *(each.speed for each in self.classes)])
+        start = np.minimum(units.start_steps, LEADS[-1])
+        line_leads = [
+            start[speed[class_of] == own].max(initial=least)
+            for own, least in enumerate(_LEAST_LINE_LEADS)
+        ]
+        at_pmin = (units.fixed_cost + units.price * units.pmin) * units.min_up_steps
+        ranked = np.lexsort((units.priority, class_of))
+        self._fleet = loops.Fleet(
+            pmin=units.pmin.copy(),
+            pmax=units.pmax.copy(),
+            start_steps=start,
+            away_steps=np.maximum(units.min_down_steps, units.start_steps),
+            least_cost=np.fmax(units.start_cost + _IDLE_COST * at_pmin / STEPS_PER_HOUR, 1.0),
+            class_of=class_of,
+            ranked=ranked[(units.committable & (units.pmax > 0))[ranked]],
+            speed=speed,
+            run_steps=run,
+            idle_steps=idle,
+            band=capacity * band,
+            stop_reserve=capacity * stop_reserve,
+            leads=LEADS.astype(float),
+            weight=np.gradient(LEADS),
+            line_lead=np.searchsorted(LEADS, line_leads),
+            line_loading=np.array(_LINE_LOADING),
+        )
+
+    def orders(
+        self,
+        state: State,
+        demand: Floats,
+        forecast: CorrectedForecast,
+        corrections: Floats | None = None,
+    ) -> Bools:
+        """(..., units): which should run, as `commit`. `demand` is (..., loads).
+
+        `corrections`, (..., classes), move each class's margin: by 5% of all Pmax for each 1, or
+        by the class's largest Pmax if that is more.
+        """
+        units, batch = self._units, demand.shape[:-1]
+        commit, wind = units.committed(state), forecast.available["wind"]
+        at_risk = np.minimum(_AT_RISK * wind, _MOST_AT_RISK * self.grid.farms.capacity.sum())
+        at_risk[..., 0] = 0.0
+        need = forecast.net_load + self._reserve + _COVERED * at_risk
+        if len(self.grid.batteries):
+            need[..., 1:] -= self._battery_power(state, LEADS[1:]).sum(axis=-1)
+        margin = np.tile(self._margin, (*batch, 1))
+        if corrections is not None:
+            margin[..., 1:] += self._range[1:] * corrections
+        by_unit = (
+            units.steps_until_online(state),
+            state["locked"] + state["outage"] + units.start_steps,
+            units.takes_orders(state),
+            commit,
+            units.ramps_from(state),
+        )
+        rows = loops.Rows(
+            *(_as_rows(each, batch) for each in by_unit),
+            *self._ramps,
+            *(_as_rows(each, batch) for each in (forecast.load, need, margin)),
+        )
+        loops.decide(self._fleet, rows, self._lines(state, demand, forecast, at_risk))
+        return rows.commit.reshape(commit.shape)
+
+    def _battery_power(self, state: State, leads: Floats) -> Floats:
+        """(..., leads, batteries): the MW that each could give from now until an hour after."""
+        batteries, hours = self.grid.batteries, 1 + leads[:, None] / STEPS_PER_HOUR
+        return np.minimum(batteries.power, (state["stored"] * batteries.eta)[..., None, :] / hours)
+
+    def _lines(
+        self, state: State, demand: Floats, forecast: CorrectedForecast, at_risk: Floats
+    ) -> loops.Lines:
+        """Those that the previous output loads well, and the other sources' ranges at each lead."""
+        grid, power_flow, at = self.grid, self.grid.power_flow, self._fleet.line_lead
+        batch, flow = demand.shape[:-1], power_flow.flows(state, demand)
+        loaded = _as_rows(np.concatenate([flow, -flow], axis=-1) > _WATCHED * self._limits, batch)
+        directed = np.flatnonzero(loaded.any(axis=0))
+        backward, line = np.divmod(directed, flow.shape[-1] or 1)
+        sign = 1.0 - 2 * backward
+        factors = np.ascontiguousarray((power_flow.source_factors(line) * sign).T)
+        growth = _ratio(forecast.load[..., at], forecast.load[..., :1])[..., None]
+        of_loads = (demand @ power_flow.load_factors(line))[..., None, :]
+
+        low, high = [], []
+        for assets in grid.assets[1:]:
+            if assets is grid.batteries:
+                high.append(self._battery_power(state, LEADS[at]))
+                low.append(assets.limits(state)[0][..., None, :] + 0 * high[-1])
+                continue
+            total, now = forecast.available[assets.key], state[assets.available_key][..., None, :]
+            later = total[..., at] - (at_risk[..., at] if assets is grid.farms else 0.0)
+            # A fall is shared by what each has now, and a rise by what each lacks.
+            first, (_, capacity) = total[..., :1], assets.bounds
+            kept = np.minimum(_ratio(later, first), 1.0)[..., None]
+            gained = _ratio(np.maximum(later - first, 0.0), capacity.sum() - first)[..., None]
+            high.append(now * kept + (capacity - now) * gained)
+            low.append(0 * high[-1])
+        return loops.Lines(
+            factors,
+            factors.round(10).argsort(axis=1, kind="stable"),
+            self._limits[directed],
+            np.ascontiguousarray(loaded[:, directed]),
+            _as_rows(sign * (self._loop_flow[line] - growth * of_loads), batch),
+            *(_as_rows(np.concatenate(each, axis=-1), batch) for each in (low, high)),
+        )
+
+
+def _as_rows(values: Floats, batch: tuple[int, ...]) -> Floats:
+    """With the batch's axes as one."""
+    return np.ascontiguousarray(values).reshape(int(np.prod(batch)), *values.shape[len(batch) :])
+
+
+def _ratio(part: Floats, whole: Floats) -> Floats:
+    return part / np.where(whole > 0, whole, np.inf)
