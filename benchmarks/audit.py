@@ -1,9 +1,9 @@
 """Check that a policy does not see the future.
 
-The policy runs twice on the case as it is, to tell randomness from peeking. Then wind, sun and
-demand are altered from random steps on, and so are the forecasts that were not yet shown. No
-earlier decision may change. Each run is a fresh process, in which the case loader and the data's
-own path lead to the altered copy.
+The policy runs twice on the case as it is, to tell randomness from peeking. Then wind, sun,
+demand and outages are altered from random steps on, and so are the forecasts that were not yet
+shown. No earlier set-point or order may change. Each run is a fresh process, in which the case
+loader and the data's own path lead to the altered copy.
 
 The exit status is 0 if every policy passes, and 1 if one peeks or does not repeat.
 """

@@ -20,8 +20,10 @@ from benchmarks.scoring.runner import check_limits
 from benchmarks.scoring.trace import stamp
 from edgym import Case, InputError
 from edgym.arrays import Floats
+from edgym.assets.thermal import Units
 from edgym.case import STEPS_PER_WEEK
 from edgym.io.case.folder import case_folder
+from edgym.io.series.hints import listing
 
 TOLERANCE_MW = 1e-6
 CUTS = 4
@@ -118,8 +120,8 @@ def _decide(
 def _decide_perturbed(
     worker: Worker, plans: Sequence[Plan], cut: Cut, folder: Path
 ) -> list[list[Floats]]:
-    case = perturbed(plans[0].case, cut)
-    copies = write_copies(case, cut, case_folder(str(plans[0].run.case)), folder)
+    case = perturbed(real := plans[0].case, cut)
+    copies = write_copies(real, case, cut, case_folder(str(plans[0].run.case)), folder)
     return _decide(worker, pickle.dumps(case), plans, [cut], copies)
 
 
@@ -133,11 +135,11 @@ def _verdict(
     def differences(others: Sequence[Floats]) -> list[tuple[Cut, str]]:
         found = []
         for cut, ours, theirs in zip(cuts, first, others, strict=True):
-            gap = np.abs(ours - theirs).max(axis=1)
-            if len(steps := np.flatnonzero(gap > TOLERANCE_MW)):
+            gaps = np.abs(ours - theirs)
+            if len(steps := np.flatnonzero(gaps.max(axis=1) > TOLERANCE_MW)):
                 time = stamp(plan.case.time(cut.step - cut.decisions + int(steps[0])))
                 later = f", and {len(steps) - 1} more" if len(steps) > 1 else ""
-                size = f"by {gap[steps[0]]:.3g} MW{later}"
+                size = _change(plan.case.grid.units, gaps[steps[0]]) + later
                 found.append(
                     (cut, f"the decision of {time} (episode {cut.episode}) changed {size}")
                 )
@@ -154,3 +156,12 @@ def _verdict(
     count = sum(cut.decisions for cut in cuts)
     finding = f"none of {count:,} decisions changed when what came after them was altered"
     return Verdict(name, "passes", (finding,))
+
+
+def _change(units: Units, gaps: Floats) -> str:
+    """In words, from the differences in one decision's set-points and then in any orders."""
+    set_points, orders = np.split(gaps, [len(gaps) - len(units) * len(units.order_bounds())])
+    parts = [f"by {set_points.max():.3g} MW"] * bool(set_points.max() > TOLERANCE_MW)
+    if len(changed := np.flatnonzero(orders > TOLERANCE_MW)):
+        parts.append(f"in `commit` of {listing([units.name[unit] for unit in changed], 3)}")
+    return " and ".join(parts)

@@ -21,15 +21,17 @@ from edgym import Case
 from edgym.arrays import Floats
 from edgym.case import STEP, STEPS_PER_HOUR, LoadSeries
 from edgym.io.case.folder import DATA
-from edgym.io.case.schema import NOT_SERIES
+from edgym.io.case.outages import outage_table, read_outages
+from edgym.io.case.schema import NOT_SERIES, OUTAGES
 from edgym.io.case.settings import read_settings
 from edgym.io.case.tables import Folder
 from edgym.io.case.writer import CASE_FILES, write_case
+from edgym.outages import Outages
 
 
 @dataclass(frozen=True)
 class Cut:
-    """From this step of the case on, the weather is calm and dull or windy and bright."""
+    """From this step of the case on, the weather is calm or windy, and other units fail."""
 
     episode: int
     decisions: int  # of the episode that come before it
@@ -41,9 +43,22 @@ class Cut:
         shares = np.random.default_rng(self.step).uniform(0.01, 0.2, (rows, len(full)))
         return np.round(full * (shares if self.calm else 1 - shares), 2)
 
+    def outages(self, real: Outages, pmax: Floats, steps: int) -> Outages:
+        """Those that began before the cut, whole. Then every second unit by size fails for good.
+
+        A calm and a gale choose different units, so two cuts try them all.
+        """
+        known = real.where(real.start < self.step)
+        earliest = np.full(len(pmax), self.step)
+        # An outage that touched a known one would join it, and change the time of its repair.
+        np.maximum.at(earliest, known.unit, known.end + 1)
+        failing = np.argsort(-pmax, kind="stable")[int(not self.calm) :: 2]
+        invented = Outages(failing, earliest[failing], np.full(len(failing), steps))
+        return Outages.joined(known, invented)
+
 
 def perturbed(case: Case, cut: Cut) -> Case:
-    """The case with other weather and demand. All that is shown before the cut stays as it is."""
+    """The case with other weather, demand and outages. All that is shown before the cut stays."""
     grid, unseen = case.grid, cut.step + case.grid.forecast_steps
 
     def weather(series: Floats, first: int, full: Floats) -> Floats:
@@ -61,19 +76,25 @@ def perturbed(case: Case, cut: Cut) -> Case:
             # The wind's available power is no field: it follows from the speed.
             if key in {field.name for field in fields(case)} and getattr(case, key) is not None:
                 changes[key] = weather(getattr(case, key), first, assets.capacity)
+    if case.outages is not None:
+        changes["outages"] = cut.outages(case.outages, grid.units.pmax, len(case))
     forecast = load(case.forecast, unseen)
     exact = np.array_equal(case.demand.total, case.forecast.total)
     demand = forecast if exact else load(case.demand, cut.step)
     return replace(case, demand=demand, forecast=forecast, **changes)
 
 
-def write_copies(case: Case, cut: Cut, original: Path, scratch: Path) -> dict[Path, Path]:
-    """Write the perturbed case, and the shipped data to match. Returns each original's copy."""
+def write_copies(
+    real: Case, case: Case, cut: Cut, original: Path, scratch: Path
+) -> dict[Path, Path]:
+    """Write the perturbed `case`, and the shipped data to match. Returns each original's copy."""
     original, shipped = original.resolve(), DATA.resolve()
     data = Path(shutil.copytree(shipped, scratch / "data", copy_function=shutil.copyfile))
     for folder in (data, *filter(Path.is_dir, data.rglob("*"))):
         folder.chmod(0o700)  # the installed ones may be read-only
     copy = data / original.name if original.parent == shipped else scratch / "case"
+    for path in data.glob(f"*/{OUTAGES}"):
+        _perturb_shared_outages(path, real, cut)
     write_case(case, copy, overwrite=True)
     # Other cases are read from the shared files too, and `write_case` gives its files other names.
     for name, (starts, first) in _series_files(case, cut, original).items():
@@ -115,10 +136,28 @@ def _perturb_file(path: Path, starts: Any, first: int, cut: Cut) -> None:
     table.to_csv(path, index=False, compression=quickly)
 
 
+def _perturb_shared_outages(path: Path, case: Case, cut: Cut) -> None:
+    """A shipped case tells the outages of a case that was copied from it, under any names."""
+    if not case.outages:
+        return
+    settings = read_settings(path.parent)
+    units = read_exactly(path.with_name(case.grid.units.table))
+    names = units["name"].astype(str).tolist()
+    theirs = read_outages(Folder(path.parent, DATA, settings.hints), names, settings)
+    shift = int((case.start - settings.start) // STEP)
+    ours = case.outages.shifted(shift)
+    if set(zip(ours.start, ours.end, strict=True)) & set(
+        zip(theirs.start, theirs.end, strict=True)
+    ):
+        moved = replace(cut, step=cut.step + shift)
+        theirs = moved.outages(theirs, units["pmax_mw"].to_numpy(), settings.steps)
+        outage_table(theirs, names, settings.start).to_csv(path, index=False)
+
+
 def decisions(
     case: Case, source: Source, task: Task, count: int, copies: Mapping[Path, Path]
 ) -> Floats:
-    """The first set-points that the policy asks for, before any limit hides a difference."""
+    """The first set-points and orders that the policy gives, before a limit hides a difference."""
     with _redirected(copies):
         return run_steps(case, source, task, count)[1]
 
