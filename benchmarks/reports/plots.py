@@ -12,15 +12,19 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from benchmarks.reports.formatting import heading, label
+from benchmarks.reports.schedule import Schedule
 from benchmarks.scoring.metrics import operating_cost
 from benchmarks.scoring.result import Summary, name_of
 from benchmarks.scoring.trace import Trace
+from edgym import Case
 from edgym.arrays import Floats
-from edgym.case import STEPS_PER_DAY, STEPS_PER_HOUR
+from edgym.case import STEP, STEPS_PER_DAY, STEPS_PER_HOUR
+from edgym.envs.status_chart import StatusChart, legend_keys
 from edgym.files import replacing
 
 Point = tuple[float, float, str]  # mean cost, its standard deviation, and a note beside the mark
 _MARKERS = "osD^vP*Xh<>"
+_ABOVE = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0, "frameon": False}
 _BATTERY_FLOWS = (("discharging", np.maximum, "#4c9f70"), ("charging", np.minimum, "#b565a7"))
 
 
@@ -80,6 +84,10 @@ def comparison(summaries: Sequence[Summary], costs: Sequence[Floats]) -> Figure:
     for row, (summary, cost) in enumerate(zip(summaries, costs, strict=True)):
         colour, mean, penalty = f"C{row}", summary["cost_mean"], summary["penalty_mean"]
         means.barh(row, mean - penalty, 0.6, color=colour)
+        if starts := summary.get("start_cost_mean"):
+            means.barh(
+                row, starts, 0.6, mean - penalty - starts, fc="none", ec="white", hatch="////"
+            )
         means.barh(row, penalty, 0.6, mean - penalty, color=colour, alpha=0.35)
         means.plot(summary["cost_interval"] or [mean] * 2, [row] * 2, "|-", color="black", lw=1)
         days = np.arange(1, len(cost) + 1) / STEPS_PER_DAY
@@ -91,7 +99,8 @@ def comparison(summaries: Sequence[Summary], costs: Sequence[Floats]) -> Figure:
         means.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
         means.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     running.legend(running.lines, names, frameon=False, fontsize=8)
-    means.set_xlabel("mean cost, \\$ a step\n(pale: penalty; line: 95% interval)")
+    hatched = "hatched: starts;\n" * ("start_cost_mean" in summaries[0])
+    means.set_xlabel(f"mean cost, \\$ a step\n({hatched}pale: penalty; line: 95% interval)")
     against = f" minus\n{names[0]}" * (len(costs) > 1)
     running.set(xlabel="scored days", ylabel=rf"cumulative cost{against}, thousand \$")
     figure.suptitle(literal(heading(summaries[0])))
@@ -104,11 +113,12 @@ def _shortened(name: str, most: int = 32) -> str:
     return name if len(name) <= most else "…" + name[1 - most :]
 
 
-def worst_hours_of(summary: Summary, trace: Trace) -> Figure:
-    """The picture that is saved with a policy's result."""
+def worst_hours_of(summary: Summary, trace: Trace, case: Case | None = None) -> Figure:
+    """The picture that is saved with a policy's result. The case adds unit names and outages."""
     title = f"The worst hours of {name_of(summary)} on {summary['case']}"
-    length = 24 if hasattr(trace, "stored") else 12  # batteries fill and empty once a day
-    return hours({"": trace[worst_hours(trace, length)]}, title)
+    # Batteries fill and empty once a day, and slow units are started a day before.
+    window = trace[worst_hours(trace, 24 if {"stored", "commit"} & set(trace.arrays()) else 12)]
+    return hours({"": window}, title, Schedule.of(window, case))
 
 
 def worst_hours(trace: Trace, hours: int = 12) -> slice:
@@ -122,15 +132,21 @@ def worst_hours(trace: Trace, hours: int = 12) -> slice:
     return slice(start, min(start + length, end))
 
 
-def hours(traces: Mapping[str, Trace], title: str = "") -> Figure:
+def hours(traces: Mapping[str, Trace], title: str = "", schedule: Schedule | None = None) -> Figure:
     """The same short window of each policy's trace, in panels from top to bottom.
 
-    They show wind and sun, the other output against demand, any stored energy, and the penalty.
+    They show wind and sun, the other output against demand, any `schedule` and stored energy, and
+    the penalty.
     """
     shared = next(iter(traces.values()))
     time, kinds, stores = shared.time, shared.renewables, hasattr(shared, "stored")
-    heights = [3] * len(kinds) + [4, 2, 2] * stores + [3, 2] * (not stores)
-    figure = _Figure(figsize=(8, 0.75 * min(sum(heights), 12)), layout="constrained")
+    heights: list[float] = [3.0] * len(kinds) + [4, 2, 2] * stores + [3, 2] * (not stores)
+    inches = 0.75 * min(sum(heights), 12)
+    if schedule:
+        rows = min(max(len(schedule.names) / 4, 1.5), 6)
+        inches *= 1 + rows / sum(heights)
+        heights.insert(len(kinds) + 1, rows)
+    figure = _Figure(figsize=(8, inches), layout="constrained")
     panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     weather, supply, penalty = (
         dict(zip(kinds, panels, strict=False)),
@@ -157,6 +173,8 @@ def hours(traces: Mapping[str, Trace], title: str = "") -> Figure:
                 supply.fill_between(time, flow, color=tint, lw=0, alpha=0.5, label=what + whose)
             panels[-2].plot(time, total["stored"], color=colour)
         penalty.fill_between(time, trace.penalty_cost, step="mid", color=colour, alpha=0.6)
+    if schedule and schedule.capacity is not None:
+        supply.step(time, schedule.capacity, "C1", where="mid", lw=1, label="online Pmax")
     figure.suptitle(literal(title))
     for kind, axes in weather.items():
         axes.set(ylabel=f"{kind}, MW", ylim=(0, None))
@@ -167,13 +185,21 @@ def hours(traces: Mapping[str, Trace], title: str = "") -> Figure:
     penalty.set_ylim(0, max(penalty.get_ylim()[1], 1.0))
     penalty.xaxis.set_major_formatter(dates.ConciseDateFormatter(penalty.xaxis.get_major_locator()))
     for axes in (*weather.values(), supply):
-        above = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
-        axes.legend(frameon=False, fontsize=9, ncols=4 - stores, columnspacing=1.2, **above)
+        axes.legend(fontsize=9, ncols=4 - stores, columnspacing=1.2, **_ABOVE)
     for axes in panels:
         if axes.get_ylim()[1] >= 1000:
             axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
         tidy(axes)
+    if schedule:
+        _draw_schedule(panels[len(kinds) + 1], schedule, shared)
     return figure
+
+
+def _draw_schedule(axes: Any, schedule: Schedule, trace: Trace) -> None:
+    limits, ends = axes.get_xlim(), trace.time[[0, -1]] + np.array([-1, 1]) * STEP / 2
+    StatusChart(axes, schedule.names, labels=25).draw(schedule.statuses, *dates.date2num(ends))
+    axes.set_xlim(limits)
+    axes.legend(handles=legend_keys(schedule.legend), fontsize=9, ncols=4, **_ABOVE)
 
 
 def tidy(axes: Any) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from benchmarks.scoring.trace import Trace
-from edgym.arrays import Floats
+from edgym.arrays import Bools, Floats
 from edgym.case import STEPS_PER_HOUR, STEPS_PER_WEEK
 
 TAIL = 0.01
@@ -20,6 +20,15 @@ def operating_cost(trace: Trace) -> Floats:
     """
     arrays = trace.arrays()
     return np.sum([arrays[k] for k in arrays if k.endswith("_cost") and k != "storage_cost"], 0)
+
+
+def starts(trace: Trace) -> Bools:
+    """(steps, units): where a start was ordered, and paid. The trace must have `commit`."""
+    arrays = trace.arrays()
+    commit, online = arrays["commit"] > 0, arrays["online"] > 0
+    # No start is under way when an episode begins.
+    follows = np.diff(trace.episode, prepend=-1) == 0
+    return commit & ~online & ~(np.roll(commit, 1, axis=0) & follows[:, None])
 
 
 def episode_metrics(trace: Trace) -> dict[str, float]:
@@ -41,6 +50,9 @@ def episode_metrics(trace: Trace) -> dict[str, float]:
         metrics["discharge_mean"] = np.maximum(arrays["battery"], 0.0).sum(axis=1).mean()
         metrics["stored_mean"] = arrays["stored"].sum(axis=1).mean()
         metrics["storage_cost_mean"] = arrays["storage_cost"].mean()
+    if "commit" in arrays:
+        metrics["start_cost_mean"] = arrays["start_cost"].mean()
+        metrics["starts_per_week"] = starts(trace).sum(axis=1).mean() * STEPS_PER_WEEK
     return {name: float(value) for name, value in metrics.items()}
 
 

@@ -16,10 +16,12 @@ from scipy.spatial.distance import cdist
 from edgym.arrays import Floats
 from edgym.case import STEPS_PER_HOUR, WINDOW, Case
 from edgym.envs.scene import Scene
+from edgym.envs.status_chart import StatusChart, legend_keys
 from edgym.grid import Grid
+from edgym.unit_status import Status, Statuses, merit_order, status_labels
 
 _HEADROOM = 1.35  # of the chart above demand, for its legend
-_FIGURE: dict[str, Any] = {"figsize": (8, 3.6), "dpi": 100}  # even sizes, as video codecs need
+_WIDTH, _HEIGHT, _STATUS_HEIGHT = 8, 3.6, 1.8  # in 100 pixels: even sizes, as video codecs need
 _COLOURS = {"thermal": "#c9803b", "wind": "#3b8fc9", "solar": "#f2c230", "battery": "#4c9f70"}
 _MARKERS = {"thermal": "o", "wind": "^", "solar": "D", "battery": "s"}
 _SPILLED, _FAULT = "#cfe4f3", "#d62728"
@@ -30,17 +32,23 @@ class Picture:
 
     def __init__(self, case: Case, in_window: bool) -> None:
         self._grid, self._in_window = case.grid, in_window
+        has_status = case.grid.units.has_status
+        size: dict[str, Any] = {"figsize": (_WIDTH, _HEIGHT + _STATUS_HEIGHT * has_status)}
         if in_window:
             from matplotlib import pyplot  # only a window needs pyplot's global state
 
-            self._figure = pyplot.figure(**_FIGURE)
+            self._figure = pyplot.figure(dpi=100, **size)
         else:
-            self._figure = Figure(**_FIGURE)
+            self._figure = Figure(dpi=100, **size)
             self._canvas = FigureCanvasAgg(self._figure)
+        self._main: Any = self._figure
+        if has_status:
+            self._main, below = self._figure.subfigures(2, height_ratios=(_HEIGHT, _STATUS_HEIGHT))
+            self._draw_status_chart(below)
         # A case's name is the user's text, not mathtext.
         text: dict[str, Any] = {"y": 0.94, "s": "", "fontsize": 10, "parse_math": False}
-        self._title = self._figure.text(x=0.02, **text)
-        self._verdict = self._figure.text(x=0.98, ha="right", **text)
+        self._title = self._main.text(x=0.02, **text)
+        self._verdict = self._main.text(x=0.98, ha="right", **text)
         self._draw_network()
         top = max(case.demand.total.max(), 1.0) + case.grid.batteries.power.sum()
         self._top = top
@@ -50,7 +58,7 @@ class Picture:
 
     def _draw_network(self) -> None:
         grid, place = self._grid, bus_positions(self._grid)
-        axes = self._figure.add_axes((0.01, 0.15, 0.42, 0.75))
+        axes = self._main.add_axes((0.01, 0.15, 0.42, 0.75))
         ends = [place[grid.bus_index(bus)] for bus in (grid.lines.from_bus, grid.lines.to_bus)]
         colours = colormaps["viridis_r"].with_extremes(over=_FAULT)
         self._lines = LineCollection(
@@ -72,13 +80,13 @@ class Picture:
         }
         axes.margins(0.08)
         axes.set_axis_off()
-        key = self._figure.add_axes((0.08, 0.125, 0.28, 0.02))
-        bar = self._figure.colorbar(self._lines, key, orientation="horizontal", extend="max")
+        key = self._main.add_axes((0.08, 0.125, 0.28, 0.02))
+        bar = self._main.colorbar(self._lines, key, orientation="horizontal", extend="max")
         bar.set_label("line loading, % of limit", fontsize=8)
         key.tick_params(labelsize=8)
 
     def _draw_chart(self, top: float) -> None:
-        axes = self._chart = self._figure.add_axes((0.52, 0.14, 0.46, 0.76))
+        axes = self._chart = self._main.add_axes((0.52, 0.14, 0.46, 0.76))
         bands = {assets.key: _COLOURS[assets.key] for assets in self._grid.assets}
         bands |= {"curtailed": _SPILLED, "shortfall": _FAULT}
         self._bands = [
@@ -103,13 +111,24 @@ class Picture:
         self._chart.set_position((0.52, 0.32, 0.46, 0.58))
         self._chart.set_xlabel("")
         self._chart.tick_params(labelbottom=False)
-        axes = self._figure.add_axes((0.52, 0.12, 0.46, 0.16), sharex=self._chart)
+        axes = self._main.add_axes((0.52, 0.12, 0.46, 0.16), sharex=self._chart)
         (self._stored,) = axes.plot([], [], color=_COLOURS["battery"])
         axes.set_ylim(-5, 105)
         axes.set_xlabel("hours", fontsize=8)
         axes.set_ylabel("stored, %", fontsize=8)
         axes.tick_params(labelsize=8)
         axes.spines[["top", "right"]].set_visible(False)
+
+    def _draw_status_chart(self, part: Any) -> None:
+        units, axes = self._grid.units, part.add_axes((0.52, 0.14, 0.46, 0.84))
+        self._rows = merit_order(units)
+        self._status = StatusChart(axes, [units.name[unit] for unit in self._rows], labels=12)
+        axes.set_xlim(-WINDOW / STEPS_PER_HOUR, 0)
+        axes.tick_params("x", labelsize=8)
+        axes.spines[["top", "right"]].set_visible(False)
+        keys = legend_keys(status_labels(bool(units.committable.any())))
+        place = {"loc": "center left", "bbox_to_anchor": (0.07, 0.56)}
+        self._fleet = part.legend(handles=keys, fontsize=9, frameon=False, **place)
 
     def draw(self, scene: Scene) -> None:
         """Update the figure to show this scene."""
@@ -135,6 +154,16 @@ class Picture:
             band.set_xy(np.column_stack([[*hours, *hours[::-1]], [*low, *high[::-1]]]))
         self._demand.set_data(hours, scene.demand)
         self._chart.set_ylim(0, _HEADROOM * max(self._top, scene.demand.max()))  # load_scale
+        if scene.statuses is not None:
+            self._draw_statuses(scene, scene.statuses)
+
+    def _draw_statuses(self, scene: Scene, statuses: Statuses) -> None:
+        self._status.draw(statuses[:, self._rows], -len(statuses) / STEPS_PER_HOUR, 0)
+        fleet = scene.fleet(self._grid).values()
+        for text, (label, count) in zip(self._fleet.texts, fleet, strict=True):
+            text.set_text(f"{label}: {count}")
+        dots = self._dots["thermal"]
+        dots.set_sizes(dots.get_sizes() * (statuses[-1] == Status.ONLINE))
 
     def pixels(self) -> NDArray[np.uint8]:
         """The figure as RGB, (height, width, 3)."""

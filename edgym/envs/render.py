@@ -13,6 +13,7 @@ from edgym.case import WINDOW, Case
 from edgym.envs.controls import Control
 from edgym.envs.scene import Moment, Scene
 from edgym.physics import StepCost
+from edgym.unit_status import Status, Statuses, merit_order, short_name
 
 if TYPE_CHECKING:
     from edgym.envs.picture import Picture
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 RENDER_MODES = ["human", "rgb_array", "ansi"]
 FRAMES_PER_SECOND = 8
 _BARS, _ASCII_BARS = "▁▂▃▄▅▆▇█", "_.:-=+*#"
+_FEW_UNITS = 12  # of more, text lists only those that were not simply online or offline
 
 
 class Display:
@@ -90,6 +92,8 @@ class Display:
         if len(batteries := grid.batteries):
             add("batteries", scene.totals["battery"], -batteries.power.sum(), batteries.power.sum())
             add("stored", scene.totals["stored"], 0.0, batteries.energy.sum(), "MWh")
+        if scene.statuses is not None:
+            rows += self._unit_rows(scene, scene.statuses, bars[-1])
         lines = grid.lines
         for line in np.argsort(-scene.loading, kind="stable")[:3]:
             if loading := scene.loading[line]:
@@ -97,6 +101,17 @@ class Display:
                 bar = bars[-1] * int(min(loading, 1) * 20)
                 rows.append(f"{name:15}{100 * loading:9.1f} %   {bar}")
         return "\n".join(rows) + "\n"
+
+    def _unit_rows(self, scene: Scene, statuses: Statuses, full: str) -> list[str]:
+        grid, marks = self._case.grid, dict(zip(Status, f".+{full}x", strict=True))
+        fleet = scene.fleet(grid).items()
+        rows = [f"{label} ({marks[status]})".ljust(15) + count for status, (label, count) in fleet]
+        for unit in merit_order(grid.units)[::-1]:
+            own, output = statuses[:, unit], scene.dispatch.thermal[unit]
+            if len(grid.units) <= _FEW_UNITS or set(own) not in ({Status.ONLINE}, {Status.OFFLINE}):
+                chart = "".join(marks[status] for status in own)
+                rows.append(f"{short_name(grid.units.name[unit]):15}{output:z9.1f} MW  {chart}")
+        return rows
 
 
 def _printable_bars() -> str:

@@ -9,7 +9,9 @@ from edgym import physics
 from edgym.arrays import Floats
 from edgym.assets.asset import State
 from edgym.case import Case
+from edgym.grid import Grid
 from edgym.physics import Dispatch, StepCost
+from edgym.unit_status import Status, Statuses, status_labels, statuses
 
 
 class Moment(NamedTuple):
@@ -31,6 +33,7 @@ class Scene(NamedTuple):
     loading: Floats  # (lines,): flow as a share of the limit, 0 where there is none
     demand: Floats  # MW
     totals: dict[str, Floats]  # of each entry of the state, and of each kind's available power
+    statuses: Statuses | None  # (steps, units), if units can be offline
 
     @classmethod
     def of(cls, case: Case, moments: Sequence[Moment]) -> "Scene":
@@ -48,7 +51,18 @@ class Scene(NamedTuple):
             loading=np.abs(flow) / np.maximum(grid.lines.limit, physics.TOLERANCE_MW),
             demand=np.array([moment.demand.sum() for moment in moments]),
             totals={key: values.sum(axis=1) for key, values in series.items()},
+            statuses=statuses(series) if grid.units.has_status else None,
         )
+
+    def fleet(self, grid: Grid) -> dict[Status, tuple[str, str]]:
+        """For each status that the grid's units can have: its label, and who has it now."""
+        if self.statuses is None:
+            return {}
+        units, found = grid.units, {}
+        for status, label in status_labels(bool(units.committable.any())).items():
+            pmax = units.pmax[self.statuses[-1] == status]
+            found[status] = label, f"{len(pmax)} unit{'s' * (len(pmax) != 1)}, {pmax.sum():,.0f} MW"
+        return found
 
 
 def _verdict(cost: StepCost | None) -> str:
@@ -56,4 +70,5 @@ def _verdict(cost: StepCost | None) -> str:
         return "start"
     faults = {name: getattr(cost, name) for name in ("shortfall", "surplus", "overload")}
     named = [f"{name} {mw:.1f} MW" for name, mw in faults.items() if mw > physics.TOLERANCE_MW]
-    return ", ".join([f"cost ${cost.cost:,.0f}", *named])
+    starts = f" (starts ${paid:,.0f})" if (paid := cost.parts.get("start_cost")) else ""
+    return ", ".join([f"cost ${cost.cost:,.0f}{starts}", *named])

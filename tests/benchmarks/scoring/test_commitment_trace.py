@@ -44,6 +44,15 @@ def test_a_result_holds_who_ran_and_what_starts_cost(out):
     assert result.summary["cost_mean"] == pytest.approx(trace.iloc[:, -4:].sum(axis=1).mean())
 
 
+def test_the_summary_counts_each_start_once(out):
+    result = load_results(out)["restless"]
+    paid = result.trace.start_cost  # 900, 300 and 20 for each of the three units
+    count = (paid // 900 + paid % 900 // 300 + paid % 300 // 20).sum()
+    assert result.summary["starts_per_week"] == pytest.approx(count)
+    assert count > 3 * 28 * 0.8
+    assert result.summary["start_cost_mean"] == pytest.approx(paid.mean())
+
+
 def test_a_replay_gives_the_same_costs_and_refuses_edits(out, tmp_path):
     (path,) = out.glob("*.csv.gz")
     (week,) = replay(path, CASE)

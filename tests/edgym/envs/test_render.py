@@ -6,12 +6,15 @@ import matplotlib
 import numpy as np
 import pytest
 from gymnasium.error import ResetNeeded
+from matplotlib.colors import to_rgb
 from scipy.spatial.distance import pdist
 
 from edgym import load_case
 from edgym.envs.picture import bus_positions
 from edgym.envs.single import DispatchEnv
-from tests.tiny import tiny_case, triangle
+from edgym.outages import Outages
+from edgym.unit_status import Status
+from tests.tiny import commitment_case, day_ahead_case, tiny_case, triangle
 
 NOTHING = {"thermal": [0, 0], "wind": [0]}
 
@@ -59,6 +62,56 @@ def test_a_window_follows_each_step_and_closes():
     assert any("shortfall" in text.get_text() for text in pyplot.gcf().texts)
     env.close()
     assert pyplot.get_fignums() == before
+
+
+def committed(mode):
+    """Six steps, in which `quick` is started at once and `base` fails in the fifth."""
+    case = commitment_case(day_ahead_case())
+    first = case.episodes("train")[0]
+    units = replace(case.grid.units, name=(r"$\frac$", "slow", "quick", "a peaker\nof mine, no. 2"))
+    case = replace(case, grid=replace(case.grid, units=units))
+    case = replace(case, outages=Outages([0], [first + 4], [first + 9]))
+    env = DispatchEnv(case, control="direct", render_mode=mode)
+    env.reset(options={"episode": 0})
+    frames = [env.render()]
+    for _ in range(6):
+        env.step({"thermal": [0] * 4, "wind": [0, 0], "commit": [1, 1, 1, 0]})
+        frames.append(env.render())
+    return frames
+
+
+def test_text_shows_which_units_ran_when():
+    first, *_, last = (" ".join(text.split()) for text in committed("ansi")[1:])
+    assert "(starts $300)" in first
+    assert "online (█) 2 units, 110 MW starting (+) 0 units, 0 MW" in last
+    assert "offline (.) 1 unit, 30 MW outage (x) 1 unit, 70 MW" in last
+    assert "a peaker..o. 2 0.0 MW ...... quick 10.0 MW ++████" in last
+    assert r"$\frac$ 0.0 MW ████xx" in last
+
+
+def test_frames_show_starts_and_outages_below_the_chart():
+    def steps(frame, status):
+        colour = np.round(255 * np.array(to_rgb(status.colour)))
+        columns = np.all(frame[360:, 416:] == colour, axis=-1).sum(axis=0) > 20
+        return round(columns.sum() * 36 / 368)  # six hours are 368 pixels wide
+
+    frames = committed("rgb_array")
+    assert frames[0].shape == (540, 800, 3)
+    assert [steps(frame, Status.STARTING) for frame in frames] == [0, 1, 2, 2, 2, 2, 2]
+    assert [steps(frame, Status.OUTAGE) for frame in frames] == [0, 0, 0, 0, 0, 1, 2]
+
+
+@pytest.mark.filterwarnings("ignore:.*non-interactive")
+def test_a_window_shows_outages_where_no_unit_is_committable():
+    matplotlib.use("agg")
+    from matplotlib import pyplot
+
+    case = replace(tiny_case(), outages=Outages([1], [0], [10**6]))
+    with DispatchEnv(case, control="direct", render_mode="human") as env:
+        env.reset(seed=0)
+        env.step(NOTHING)
+        legend = [text.get_text() for text in pyplot.gcf().subfigs[1].legends[0].texts]
+    assert legend == ["online: 1 unit, 120 MW", "outage: 1 unit, 100 MW"]
 
 
 def test_record_video(tmp_path):
