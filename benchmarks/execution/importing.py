@@ -38,7 +38,7 @@ class _Frozen(SourceFileLoader):
 def importing(source: Source) -> Iterator[None]:
     """Within this block the source's modules can be imported. Afterwards the caller's are back."""
     before, files, finder = dict(sys.modules), set(map(str, source.files)), _Frozen(source.files)
-    hidden = _having("__file__", files.__contains__) - {"__main__"}
+    hidden = _having(before if files else {}, "__file__", files.__contains__) - {"__main__"}
     for name in sorted(hidden):
         _put(name, None)
     # Our packages hide a user's of the same name, so their modules are looked up behind ours.
@@ -54,7 +54,8 @@ def importing(source: Source) -> Iterator[None]:
         sys.meta_path.remove(finder)
         for name, path in paths.items():
             path[:] = originals[name]
-        for name in sorted(hidden | _having("__loader__", lambda it: isinstance(it, _Frozen))):
+        new = {name: it for name, it in list(sys.modules.items()) if it is not before.get(name)}
+        for name in sorted(hidden | _having(new, "__loader__", lambda it: isinstance(it, _Frozen))):
             _put(name, before.get(name))
 
 
@@ -82,8 +83,8 @@ def import_file(path: Path, content: bytes) -> ModuleType:
     return sys.modules[name]
 
 
-def _having(key: str, test: Callable[[Any], bool]) -> set[str]:
-    return {n for n, m in list(sys.modules.items()) if test(getattr(m, "__dict__", {}).get(key))}
+def _having(modules: Mapping[str, ModuleType], key: str, test: Callable[[Any], bool]) -> set[str]:
+    return {n for n, m in modules.items() if test(getattr(m, "__dict__", {}).get(key))}
 
 
 def _put(name: str, module: ModuleType | None) -> None:
