@@ -29,6 +29,7 @@ def run(words, folder, **variables):
         patch.object(sys, "path", [str(folder), *sys.path]),  # as at a prompt
         patch.object(sys, "argv", list(map(str, words[1:]))),
         patch.object(cli, "shorten", _without_workers),
+        patch.object(os, "sched_getaffinity", lambda _: {0}, create=True),  # for a single worker
         redirect_stdout(output),
         redirect_stderr(errors := io.TextIOWrapper(io.BytesIO(), "cp1252", "backslashreplace")),
         patch.object(sys, "stdin", io.StringIO()),
@@ -60,7 +61,7 @@ def _status(program, words):
 
 def _without_workers(command, arguments):
     shorten(command, arguments)
-    if hasattr(arguments, "workers"):
+    if hasattr(arguments, "workers") and command != "audit":  # which needs a process of its own
         arguments.workers = 0
 
 

@@ -49,10 +49,20 @@ def supply_files(folder, code):
     (folder / "case300.m").write_text(GRID, encoding="utf-8")
     if ".csv" in code:
         supply_series(folder)
+    if "leaderboard add" in code:
+        shorten_the_leaderboard(folder)
     if "runs/scored" in code:
         shutil.copytree(ROOT / "tests" / "release" / "frozen" / "result", folder / "runs/scored")
     if "new-case my-case" not in code:
         shutil.copytree(ROOT / "tests" / "release" / "frozen" / "case", folder / "my-case")
+
+
+def shorten_the_leaderboard(checkout):
+    """An entry needs a whole test split. So ieee14 gets one of a week, and no other entries."""
+    shutil.rmtree(checkout / "benchmarks" / "board" / "entries")
+    shutil.rmtree(case := checkout / "data" / "ieee14")
+    settings = shutil.copytree(ROOT / "tests" / "release" / "frozen" / "case", case) / "case.toml"
+    settings.write_text(read(settings).replace('"case"', '"ieee14"'), encoding="utf-8")
 
 
 def supply_series(folder):

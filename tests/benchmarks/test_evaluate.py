@@ -40,8 +40,8 @@ def case(tmp_path_factory):
     return write_case(TINY, tmp_path_factory.mktemp("case"))
 
 
-def command(name, *arguments):
-    return run_command(name, ["--workers", "1", *map(str, arguments)])
+def command(name, *arguments, workers=0):
+    return run_command(name, ["--workers", str(workers), *map(str, arguments)])
 
 
 def assert_steady(trace_file):
@@ -54,7 +54,9 @@ def assert_steady(trace_file):
 
 def test_json_and_the_output_folder(case, tmp_path, capfd):
     policies = ["--policy", user("Steady"), "--policy", user("Restless")]
-    assert command("evaluate", *policies, "--case", case, "--out", tmp_path, "--json") == 0
+    assert (
+        command("evaluate", *policies, "--case", case, "--out", tmp_path, "--json", workers=1) == 0
+    )
     output = capfd.readouterr()
     steady, restless = map(json.loads, output.out.splitlines())
     assert "a line of my own" in output.err
@@ -109,7 +111,7 @@ def test_json_and_the_output_folder(case, tmp_path, capfd):
     ],
 )
 def test_a_mistake_gets_one_line(arguments, message, capsys):
-    assert command(*arguments.split()) == 2
+    assert command(*arguments.split(), workers=1) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
 
@@ -281,7 +283,10 @@ def test_workers_start_and_end_as_windows_needs(case, monkeypatch):
     monkeypatch.setattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0x200, raising=False)
     monkeypatch.setattr(subprocess, "Popen", windows_popen)
     monkeypatch.setattr(subprocess, "run", lambda words, **_: killed.append(words))
-    assert command("evaluate", "--policy", user("Steady"), "--case", case, "--weeks", 1) == 0
+    assert (
+        command("evaluate", "--policy", user("Steady"), "--case", case, "--weeks", 1, workers=1)
+        == 0
+    )
     ((flags, process),) = groups
     assert flags == 0x200 and has_ended(process.pid)
     assert killed == [["taskkill", "/F", "/T", "/PID", str(process.pid)]]

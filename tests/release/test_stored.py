@@ -148,7 +148,9 @@ def test_an_unfinished_run_is_refused_and_kept(release, folder):
         with (folder / "stopping.py").open("a") as file:
             file.write("Stopping.changed = True\n")
     with pytest.raises(InputError, match=r"unfinished run.*overwrite"):
-        evaluate_policy("stopping.py:Stopping", out="stopped", **release.scoring | {"weeks": 2})
+        evaluate_policy(
+            "stopping.py:Stopping", out="stopped", workers=0, **release.scoring | {"weeks": 2}
+        )
     assert_kept(release, "stopped", folder)
 
 

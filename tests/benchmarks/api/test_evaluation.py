@@ -42,7 +42,8 @@ def test_every_kind_of_policy_costs_what_the_command_says(workers, tmp_path, cap
     case = write_case(TINY, tmp_path / "case")
     specs = [user("Steady", risk=0.25), user("Restless"), "myopic"]
     flags = [word for spec in specs for word in ("--policy", spec)]
-    assert run_command("evaluate", [*flags, "--case", str(case), "--workers", "1", "--json"]) == 0
+    flags += ["--workers", "0" if workers else "1"]  # the other way of running
+    assert run_command("evaluate", [*flags, "--case", str(case), "--json"]) == 0
     steady, restless, myopic = map(json.loads, capfd.readouterr().out.splitlines())
 
     mine = Local()

@@ -27,7 +27,7 @@ CASE = day_ahead_case()
 def out(tmp_path_factory):
     folder = tmp_path_factory.mktemp("storage")
     flags = ["--policy", user("Cycling"), "--policy", "clairvoyant", "--out", folder / "out"]
-    flags += ["--case", write_case(CASE, folder / "case"), "--workers", 1]
+    flags += ["--case", write_case(CASE, folder / "case"), "--workers", 0]
     assert run_command("evaluate", list(map(str, flags))) == 0
     return folder / "out"
 

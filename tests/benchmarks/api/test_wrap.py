@@ -197,7 +197,7 @@ def test_a_zip_is_scored_with_its_wrapper_and_warned_of_without(ppo, tmp_path, c
     model.save(tmp_path / "agent.zip")
     flags = ["--policy", str(tmp_path / "agent.zip"), "--weeks", "1", "--workers", "1", "--json"]
     flags += ["--case", str(write_case(TINY, tmp_path / "case"))]
-    assert run_command("evaluate", [*flags, "--wrap", f"{tmp_path}/mine.py:flip"]) == 0
+    assert run_command("evaluate", [*flags, "--workers=0", f"--wrap={tmp_path}/mine.py:flip"]) == 0
     output = capsys.readouterr()
     expected = loop_cost(mine["flip"], lambda seen: model.predict(seen, deterministic=True)[0])
     assert json.loads(output.out)["cost_mean"] == expected and "warning" not in output.err

@@ -52,7 +52,7 @@ def test_two_weeks_give_paired_intervals(tmp_path, monkeypatch):
 
 def test_the_command_resumes_and_experiments_share_their_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(reproduce, "STEPS_PER_WEEK", 12)
-    flags = ["--weeks", "2", "--workers", "1", "--out", str(tmp_path)]
+    flags = ["--weeks", "2", "--workers", "0", "--out", str(tmp_path)]
     assert run_command("reproduce", ["drop", *flags]) == 0
     kept = {file: file.stat().st_mtime_ns for file in tmp_path.glob("episodes/*/*.npz")}
     capsys.readouterr()

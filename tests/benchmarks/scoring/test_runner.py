@@ -165,13 +165,14 @@ def test_an_episode_leaves_nothing_but_its_trace():
     sizes = []
     tracemalloc.start()
     try:
-        for task in plan.tasks:
-            run_episode(TINY, plan.source, task)
+        for tasks in (plan.tasks[:3], plan.tasks[3:]):
+            for task in tasks:
+                run_episode(TINY, plan.source, task)
             gc.collect()
             sizes.append(tracemalloc.get_traced_memory()[0])
     finally:
         tracemalloc.stop()
-    assert sizes[-1] - sizes[2] < TINY.speed.nbytes  # less than one history in five episodes
+    assert sizes[1] - sizes[0] < TINY.speed.nbytes  # less than one history in five episodes
 
 
 def test_an_error_costs_no_worker():

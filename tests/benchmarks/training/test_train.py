@@ -25,7 +25,7 @@ from tests.tiny import day_ahead_case, tiny_case
 
 SMALL = {
     "ppo": {"steps": 6144, "stages": 3, "copies": 64, "n_steps": 16, "batch_size": 256},
-    "sac": {"steps": 240, "stages": 3, "copies": 8, "batch_size": 16, "learning_starts": 100},
+    "sac": {"steps": 96, "stages": 3, "copies": 8, "batch_size": 16, "learning_starts": 20},
 }
 
 

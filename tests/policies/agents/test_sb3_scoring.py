@@ -17,6 +17,7 @@ import torch
 from gymnasium.wrappers import FrameStackObservation, TransformObservation
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
+from benchmarks.cli import main
 from edgym import InputError, load_case
 from edgym.envs.features import Features
 from edgym.envs.single import DispatchEnv
@@ -131,10 +132,13 @@ def saved_again(model, path, env):
     type(model).load(path, env=env, device="cpu").save(path)
 
 
-def test_the_command_refuses_a_model_that_was_saved_again_without_its_statistics(tmp_path):
+def test_the_command_refuses_a_model_that_was_saved_again_without_its_statistics(tmp_path, capsys):
     saved_again(trained("ppo", VecNormalize(environment())), tmp_path / "again", environment())
-    done = evaluate(tmp_path, "--policy", "again.zip")
-    assert done.returncode == 2 and "again_vecnormalize.pkl" in done.stderr
+    case = write_case(CASE, tmp_path / "case")
+    assert (
+        main(["evaluate", f"--policy={tmp_path}/again.zip", f"--case={case}", "--workers=0"]) == 2
+    )
+    assert "again_vecnormalize.pkl" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("with_env", [False, True])
