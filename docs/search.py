@@ -20,7 +20,7 @@ WEIGHTS = {
     "leaderboard.md": 0.01,
     "CHANGELOG.md": 0.01,
 }
-FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]*")
+FLAG = re.compile(r"(?<![\w-])(--[a-z][a-z-]*|new-case)")  # and the one command with a hyphen
 NO_BREAK = "\N{NON-BREAKING HYPHEN}"  # the index splits words at a hyphen; see site.js
 _FIRST_CELL = re.compile(r"<tr>\s*<td[^>]*>(.*?)</td>", re.S)
 _HEADING = re.compile(r'<h([1-6]) id="([^"]+)"')
@@ -55,7 +55,7 @@ def on_post_build(config: MkDocsConfig) -> None:
         section |= {key: whole_flags(section[key]) for key in ("title", "text")}
         terms = _explained.get(section["location"], [])
         # `--ramp-scale` is `ramp_scale` in Python.
-        keywords = [term[2:].replace("-", "_") for term in terms if FLAG.fullmatch(term)]
+        keywords = [term[2:].replace("-", "_") for term in terms if term.startswith("--")]
         if terms:
             section["tags"] = [*map(whole_flags, terms), *keywords]
     path.write_text(json.dumps(index, separators=(",", ":")), encoding="utf-8")

@@ -2,9 +2,8 @@
 {
   const rewritten = (query) => query
     // To the worker, a hyphen means "without". The index has flags with non-breaking ones: see search.py.
-    .replace(/(?<![\w-])--[\w-]*/g, (flag) => flag.replaceAll("-", "\u2011"))
-    // The parts of a word such as "new-case" must all be there.
-    .replace(/(?<=^|\s)\w+(-\w+)+(?=\s|$)/g, (word) => `"${word.replaceAll("-", " ")}"`)
+    .replace(/(?<![\w-])(--[\w-]*|new-case)/g, (flag) => flag.replaceAll("-", "\u2011"))
+    .replace(/^\s*edgym[ .](?=\S)/i, "") // which is on every page
     // It matches the beginnings of words, so that "batter" finds "battery" and "batteries".
     .replace(/(?<=^|\s)([a-z]{5,}?)(?:y|ies|ment|ing|ed|s)(?=\s|$)/gi, "$1");
   const post = Worker.prototype.postMessage;

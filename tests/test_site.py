@@ -26,6 +26,7 @@ EXPLAINED_ON = {
     "tune_policy()": "docs/reference/benchmarks",
     "cost_tail": "docs/evaluate",
     "slurm": "docs/cluster",
+    "edgym audit": "docs/leaderboard",
 }
 CUT_OFF = """[...document.querySelectorAll(".md-typeset__scrollwrap, .language-text code")]
     .map(part => part.scrollWidth > part.clientWidth ? part.innerText.slice(0, 60) : "")"""
