@@ -17,6 +17,7 @@ from benchmarks.cli import run_command
 from benchmarks.flags import add_pool_flags, pool_options
 from benchmarks.reports.formatting import aligned, dollars
 from edgym.errors import InputError, unknown
+from edgym.io.case.folder import SHIPPED_CASES
 from policies.registry import POLICIES, shipped_name
 
 CHECKOUT = Path(__file__).parents[1]
@@ -140,6 +141,8 @@ def _add(arguments: Namespace) -> None:
 
 def _selection(arguments: Namespace) -> tuple[list[str], list[str]]:
     names = [shipped_name(name) or name for name in arguments.policy]
+    if unranked := [case for case in arguments.case if case in SHIPPED_CASES and case not in CASES]:
+        raise InputError(f"{unranked[0]} is not on the leaderboard, which has {', '.join(CASES)}")
     for kind, given, known in (
         ("case", arguments.case, CASES),
         ("policy", names, POLICIES),
