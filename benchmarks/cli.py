@@ -22,6 +22,7 @@ from edgym.errors import InputError, SolveError, unknown
 COMMANDS = {
     "evaluate": "score policies on a case",
     "report": "write an interactive report of scored policies",
+    "analyze": "write a run's prices, flows, payments and reliability as CSV",
     "tune": "sweep a policy's options on validation",
     "train": "train a learning agent",
     "fit": "fit the value function of cost_to_go, or the numbers of rule",

@@ -21,6 +21,7 @@ from benchmarks.board.standings import rank_line
 from benchmarks.cli import run_command
 from benchmarks.execution.specs import format_value
 from benchmarks.flags import (
+    add_condition_flags,
     add_pool_flags,
     add_run_flags,
     pool_options,
@@ -42,6 +43,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--policy", action="append", metavar="SPEC", help="what to score; repeatable")
     add("--split", default="test", metavar="|".join(SPLITS), help="default: %(default)s")
     add_run_flags(parser)
+    add_condition_flags(parser)
     add_pool_flags(parser)
     add("--out", type=Path, metavar="DIR", help="write results here; an interrupted run resumes")
     add("--overwrite", action="store_true", help="replace what an earlier run left in DIR")

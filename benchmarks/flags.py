@@ -1,9 +1,10 @@
 """The command-line flags that the commands which score policies share."""
 
 import os
+import re
 import sys
 import warnings
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from typing import Any
@@ -12,6 +13,7 @@ from benchmarks.execution.relay import warning_once
 from benchmarks.execution.workers import TIME_LIMIT
 from benchmarks.scoring.plan import edited_note
 from edgym.case import STEPS_PER_WEEK, Case
+from edgym.conditions import Conditions
 
 
 def add_pool_flags(parser: ArgumentParser) -> None:
@@ -63,10 +65,31 @@ def add_run_flags(parser: ArgumentParser) -> None:
     parser.set_defaults(episode_steps=STEPS_PER_WEEK)  # only `shortening` changes it
 
 
+def add_condition_flags(parser: ArgumentParser) -> None:
+    """Other weather and load than were measured, and a choice of episodes."""
+    add = parser.add_argument
+    about = "only these, in the place of --weeks: numbers from 0, as in 0,3,5-8"
+    add("--episodes", type=_episode_numbers, metavar="LIST", help=about)
+    add("--wind-scale", type=float, default=1.0, metavar="X", help="multiplies the wind speeds")
+    add("--load-scale", type=float, default=1.0, metavar="X", help="multiplies demand")
+    about = "each episode gets the wind of the K-th next one in the split"
+    add("--wind-shift", type=int, default=0, metavar="K", help=about)
+
+
+def _episode_numbers(text: str) -> list[int]:
+    numbers: list[int] = []
+    for part in text.split(","):
+        found = re.fullmatch(r"\s*(\d{1,6})\s*(?:-\s*(\d{1,6})\s*)?", part)
+        if not found or not (span := range(int(found[1]), int(found[2] or found[1]) + 1)):
+            raise ArgumentTypeError(f"{text!r:.40} must be numbers from 0, as in 0,3,5-8")
+        numbers += span
+    return numbers
+
+
 def run_options(arguments: Namespace) -> dict[str, Any]:
-    """The values of `add_run_flags`, as keywords of `Run` or `evaluate_policy`."""
-    names = ("case", "weeks", "ramp_scale", "episode_steps", "seed", "wrap")
-    return {name: getattr(arguments, name) for name in names} | {
+    """The values of the run and condition flags, as keywords of `Run` or `evaluate_policy`."""
+    names = ("case", "weeks", "episodes", *Conditions._fields, "episode_steps", "seed", "wrap")
+    return {name: getattr(arguments, name) for name in names if name in arguments} | {
         "include": tuple(arguments.include)
     }
 

@@ -38,6 +38,8 @@ def shorten(command: str, arguments: Namespace) -> None:
     for name, cap in caps[command].items():
         given = getattr(arguments, name)
         setattr(arguments, name, cap if given is None else min(given, cap))
+    if episodes := getattr(arguments, "episodes", None):
+        arguments.episodes, arguments.weeks = episodes[:1], None
     if command == "train":
         arguments.set = [*arguments.set, f"steps={steps}"]  # the last setting wins
     print(

@@ -19,7 +19,14 @@ from typing import Any
 from benchmarks.api.tuning import MAX_SETTINGS, SPLIT, Tuning, tune_all, write_tunings
 from benchmarks.cli import run_command
 from benchmarks.execution.specs import format_options, parse_value
-from benchmarks.flags import add_pool_flags, add_run_flags, pool_options, results_only, run_options
+from benchmarks.flags import (
+    add_condition_flags,
+    add_pool_flags,
+    add_run_flags,
+    pool_options,
+    results_only,
+    run_options,
+)
 from benchmarks.reports import formatting
 from benchmarks.scoring.intervals import caveat
 from benchmarks.scoring.result import Run
@@ -51,6 +58,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="score only N combinations, which Optuna chooses; needs the extra 'search'",
     )
     add_run_flags(parser)
+    add_condition_flags(parser)
+    about = "average over N values of --wind-shift: 0, 1, -1, 2 and so on"
+    add("--wind-shifts", type=int, default=1, metavar="N", help=about)
     add_pool_flags(parser)
     add(
         "--out",
@@ -68,8 +78,8 @@ def run(arguments: Namespace) -> None:
     policies, sweep = list(dict.fromkeys(arguments.policy)), parse_sweep(arguments.sweep)
     base = Run("", split=SPLIT, **run_options(arguments))
     with results_only(arguments):
-        pool = pool_options(arguments)
-        tunings = tune_all(policies, sweep, base, arguments.out, arguments.trials, **pool)
+        options = pool_options(arguments) | {"wind_shifts": arguments.wind_shifts}
+        tunings = tune_all(policies, sweep, base, arguments.out, arguments.trials, **options)
     summaries = [summary for tuning in tunings for summary in tuning.summaries]
     if arguments.json:
         print("\n".join(map(json.dumps, summaries)))

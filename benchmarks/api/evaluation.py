@@ -12,7 +12,7 @@ from benchmarks.api.folder import OutputFolder, unique
 from benchmarks.api.results import PolicyResult, Results
 from benchmarks.execution.specs import policy_text
 from benchmarks.execution.workers import TIME_LIMIT
-from benchmarks.scoring.plan import Plan
+from benchmarks.scoring.plan import Plan, listed_episodes
 from benchmarks.scoring.runner import Run, score
 from edgym import Case, InputError
 from edgym.case import STEPS_PER_WEEK
@@ -26,7 +26,11 @@ def evaluate_policy(
     *,
     split: str = "test",
     weeks: int | None = None,
+    episodes: Iterable[int] | None = None,
     ramp_scale: float = 1.0,
+    wind_scale: float = 1.0,
+    load_scale: float = 1.0,
+    wind_shift: int = 0,
     episode_steps: int = STEPS_PER_WEEK,
     seed: int = 0,
     include: Paths = (),
@@ -48,7 +52,12 @@ def evaluate_policy(
         case: A shipped case's name, a case folder or a `Case`.
         split: `"train"`, `"validation"` or `"test"`.
         weeks: Only the split's first weeks; by default all.
+        episodes: Only these, by their numbers from 0, in the place of `weeks`.
         ramp_scale: Multiplies every thermal unit's ramp limits.
+        wind_scale: Multiplies the wind speeds. Available power and its forecast follow.
+        load_scale: Multiplies demand and its forecast.
+        wind_shift: Each episode gets the wind of the one so many later, cyclically over the whole
+            split, with that wind's past and forecast.
         episode_steps: Shorter episodes, for a quick check. `weeks` then counts those.
         seed: Of the global random generators, which are seeded anew for each episode.
         include: Further files or folders that the policy reads.
@@ -71,6 +80,8 @@ def evaluate_policy(
         SolveError: If an optimiser fails.
     """
     base = Run("", case, split, weeks, ramp_scale, episode_steps, seed, paths(include), wrap)
+    base = replace(base, wind_scale=wind_scale, load_scale=load_scale, wind_shift=wind_shift)
+    base = replace(base, episodes=listed_episodes(episodes))
     runs = [replace(base, policy=value, name=name) for name, value in named(policy).items()]
     folder = None if out is None else OutputFolder(out, [run.name for run in runs], overwrite)
 
@@ -86,7 +97,7 @@ def evaluate_policy(
         if folder:
             summaries = folder.write(summaries, traces)
             print(f"written to {folder.path}", file=sys.stderr)
-    return Results(map(PolicyResult, summaries, traces))
+    return Results(map(PolicyResult, summaries, traces, (result.case for result in scored)))
 
 
 def named(policy: Any) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, Self
 
+from benchmarks.api import analysis_files
 from benchmarks.execution.checkpoint import discard, identities, read_any_format
 from benchmarks.execution.lock import locked
 from benchmarks.scoring.result import Summary
@@ -46,7 +47,9 @@ class OutputFolder:
     def refuse_other_episodes(self, wanted: Sequence[Mapping[str, Any]]) -> None:
         """An unfinished run of anything else is neither mixed in nor thrown away unasked."""
         for kept in [] if self._overwrite else identities(self.checkpoints).values():
-            changes = ([key for key in new if kept.get(key) != new[key]] for new in wanted)
+            changes = (
+                [key for key in {**new, **kept} if kept.get(key) != new.get(key)] for new in wanted
+            )
             if (changed := min(changes, key=len, default=None)) != []:
                 which = f" that differs in {', '.join(changed)}" if changed else ""
                 fix = "repeat that run to finish it"
@@ -78,6 +81,8 @@ class OutputFolder:
         write_json(aside / RESULT_FILE, {"format": written[0]["format"], "results": written})
         for name in self._earlier_files():
             (self.path / name).unlink(missing_ok=True)
+        if self._overwrite:
+            analysis_files.discard(self.path / analysis_files.FOLDER)
         for name in self._names():
             (aside / name).replace(self.path / name)
         aside.rmdir()

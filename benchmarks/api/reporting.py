@@ -1,20 +1,28 @@
-"""Check that results can share a report, find their case, and write the report."""
+"""Check that results can share a report, and write it."""
 
 import sys
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.analysis.run import Analysis
 from benchmarks.reports.formatting import heading
 from benchmarks.reports.interactive import page
 from benchmarks.reports.interactive.policy import Reported
-from benchmarks.scoring.result import Summary
+from benchmarks.scoring.result import Summary, conditions_of
 from benchmarks.scoring.trace import Trace
-from edgym import Case, InputError, load_case
+from edgym import Case, InputError
+from edgym.errors import import_extra
 
-Scored = tuple[Summary, Sequence[Trace]]  # a policy's summary and episodes
+
+class Scored(NamedTuple):
+    """A policy's result."""
+
+    summary: Summary
+    episodes: Sequence[Trace]
+    analysis: Callable[[str | Path | Case | None], Analysis]  # on the given case, or on its own
 
 
 def write_report(
@@ -22,51 +30,41 @@ def write_report(
 ) -> Path:
     """See `Results.report`."""
     _check_same_steps(results)
-    first, _ = next(iter(results.values()))
-    folder = Path(first.get("trace", "")).parent
+    first = next(iter(results.values()))
+    folder = Path(first.summary.get("trace", "")).parent
     path = page.destination(folder if path is None else Path(path).expanduser())
-    found = _find_case(first, folder) if case is None else _given_case(first, case)
-    page.write(path, [Reported(name, *scored, found) for name, scored in results.items()], found)
-    if found is None:
-        print(f"warning: {page.NO_CASE}", file=sys.stderr)
+    import_extra("plotly", "report")  # before the pricing, which takes a while
+    try:
+        found = first.analysis(case).case
+    except InputError as error:
+        if case is not None:
+            raise
+        found = None
+        print(f"warning: the report leaves out the lines and the prices: {error}", file=sys.stderr)
+    policies = [
+        Reported(name, each.summary, each.episodes, None if found is None else each.analysis(found))
+        for name, each in results.items()
+    ]
+    page.write(path, policies, found)
     return path
 
 
 def _check_same_steps(results: Mapping[str, Scored]) -> None:
     def whose(name: str) -> str:
-        summary, _ = results[name]
+        summary = results[name].summary
         return f"{name} in {Path(summary['trace']).parent}" if "trace" in summary else name
 
-    def settings(summary: Summary, episodes: Sequence[Trace]) -> tuple[object, ...]:
+    def settings(name: str) -> tuple[object, ...]:
+        summary, episodes, _ = results[name]
         times = np.concatenate([trace.time for trace in episodes]).tobytes()
-        return summary.get("case_sha256"), summary["ramp_scale"], len(episodes), times
+        return summary.get("case_sha256"), conditions_of(summary), len(episodes), times
 
     first, *others = results
     for other in others:
-        if settings(*results[other]) != settings(*results[first]):
-            one, two = (heading(results[name][0]) for name in (first, other))
+        if settings(other) != settings(first):
+            one, two = (heading(results[name].summary) for name in (first, other))
             two = "another version of that case" if two == one else two
             raise InputError(
                 f"{whose(first)} ran on {one}, but {whose(other)} ran on {two}. Score them with "
-                "the same --case, --split, --weeks and --ramp-scale, or make a report of each"
+                "the same --case, --split, --weeks and conditions, or make a report of each"
             )
-
-
-def _given_case(summary: Summary, given: str | Path | Case) -> Case:
-    case = given if isinstance(given, Case) else load_case(given)
-    if case.digest != summary.get("case_sha256"):
-        raise InputError(
-            f"the numbers of the case {case.name if given is case else given} are not those that "
-            f"were scored as {summary['case']}: give that case as it was then, or leave --case out"
-        )
-    return case
-
-
-def _find_case(summary: Summary, folder: Path) -> Case | None:
-    """A result holds its case's name and digest, but no path."""
-    name = str(summary["case"])
-    places: list[str | Path] = [name, *(above / name for above in folder.absolute().parents)]
-    for place in places:
-        with suppress(InputError, OSError):
-            return _given_case(summary, place)
-    return None

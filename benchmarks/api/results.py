@@ -8,15 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from benchmarks.analysis.run import Analysis
 from benchmarks.api.folder import OutputFolder, read_results, unique, with_paths
-from benchmarks.api.reporting import write_report
-from benchmarks.reports import formatting
+from benchmarks.api.reporting import Scored, write_report
+from benchmarks.api.scored_case import find_case, given_case
+from benchmarks.reports import formatting, markup
 from benchmarks.scoring.comparison import compare
 from benchmarks.scoring.intervals import cost_interval
 from benchmarks.scoring.metrics import run_metrics
 from benchmarks.scoring.result import Summary, name_of
 from benchmarks.scoring.trace import Trace, read_csv
 from edgym import Case
+from edgym.conditions import Conditions
 from edgym.errors import InputError, unknown
 from edgym.files import sha256
 
@@ -25,10 +28,17 @@ if TYPE_CHECKING:
 
 
 class PolicyResult:
-    """How one policy did. `summary` is the dict that `evaluate --json` prints for it."""
+    """How one policy did. `summary` is the dict that `evaluate --json` prints for it.
 
-    def __init__(self, summary: Summary, episodes: Sequence[Trace]) -> None:
-        self.summary, self._episodes = dict(summary), episodes
+    `flows`, `prices`, `settlement` and `reliability` need the case that was scored. For results
+    from a folder it is found by its name, as for `Results.report`, or given once as `case`.
+    """
+
+    def __init__(
+        self, summary: Summary, episodes: Sequence[Trace], case: Case | None = None
+    ) -> None:
+        self.summary, self._episodes, self._case = dict(summary), episodes, case
+        self._analysed: Analysis | None = None
 
     @cached_property
     def trace(self) -> pd.DataFrame:
@@ -40,6 +50,46 @@ class PolicyResult:
         from benchmarks.reports import plots
 
         return plots.worst_hours_of(self.summary, Trace.joined(self._episodes))
+
+    def flows(
+        self, without: int | None = None, *, case: str | Path | Case | None = None
+    ) -> pd.DataFrame:
+        """MW by time and line, positive from `from_bus`. A line is its row in lines.csv, from 1.
+
+        `without` is such a number: the flows if that line were lost, at the same dispatch.
+        """
+        return self._analysis(case).flows(without)
+
+    def prices(self, *, case: str | Path | Case | None = None) -> pd.DataFrame:
+        """$/MWh by time and bus: the duals of the cheapest dispatch of each step on its own.
+
+        That dispatch starts from the policy's previous state, and keeps its commitment and its
+        batteries' output.
+        """
+        return self._analysis(case).prices()
+
+    def settlement(self, *, case: str | Path | Case | None = None) -> pd.DataFrame:
+        """Sums over the run at `prices`, by `kind` and `name`: assets, loads and congestion rent.
+
+        The columns are `bus`, `energy_mwh`, `revenue`, `cost`, `profit` and `make_whole` in
+        dollars, and `co2_t`. Loads have negative energy and revenue.
+        """
+        return self._analysis(case).settlement()
+
+    def reliability(self, *, case: str | Path | Case | None = None) -> pd.Series:
+        """Loss of load, unserved energy, and how often one line's loss would overload another.
+
+        Lines whose loss would split the grid are left out, and named in `splitting_lines`.
+        """
+        return self._analysis(case).reliability()
+
+    def _analysis(self, given: str | Path | Case | None) -> Analysis:
+        """It is kept, and with it the prices."""
+        case = self._case if given is None else given_case(self.summary, given)
+        self._case = case = find_case(self.summary) if case is None else case
+        if self._analysed is None or self._analysed.case is not case:
+            self._analysed = Analysis(self.summary, self._episodes, case)
+        return self._analysed
 
     def __repr__(self) -> str:
         return formatting.report([self.summary])
@@ -76,6 +126,14 @@ class Results(Mapping[str, PolicyResult]):
         costs = [Trace.joined(result._episodes).cost for result in self.values()]
         return plots.comparison(self._summaries(), costs)
 
+    def to_latex(self) -> str:
+        """The printed table as a `tabular` for the package booktabs. Names stay text."""
+        return markup.latex_table(formatting.table_cells(self._summaries()))
+
+    def to_markdown(self) -> str:
+        """The printed table in Markdown. Names stay text."""
+        return markup.markdown_table(formatting.table_cells(self._summaries()))
+
     def save(self, folder: str | Path, overwrite: bool = False) -> None:
         """Write the folder that `evaluate --out` writes. `load_results` reads it back."""
         with OutputFolder(folder, list(self), overwrite) as output:
@@ -90,13 +148,13 @@ class Results(Mapping[str, PolicyResult]):
         Args:
             path: An HTML file, or a folder for `report.html`. By default it is the folder that the
                 results were read from or scored into, or else the working folder.
-            case: The case that was scored, for the flows on its lines. A shipped case is found
+            case: The case that was scored, for its flows and prices. A shipped case is found
                 without it, and so is a folder of the case's name in the working folder.
 
         Returns:
             The file's path. An earlier report there is replaced, but no other file.
         """
-        scored = {name: (result.summary, result._episodes) for name, result in self.items()}
+        scored = {name: Scored(r.summary, r._episodes, r._analysis) for name, r in self.items()}
         return write_report(scored, path, case)
 
     def __repr__(self) -> str:
@@ -119,6 +177,8 @@ def load_results(folder: str | Path) -> Results:
         episodes = read_csv(trace := Path(summary["trace"]))
         if sha256(trace) != summary.get("trace_sha256"):
             raise InputError(f"{trace} has changed since it was written: restore it")
+        ran = {"episodes": [int(each.episode[0]) for each in episodes], **Conditions()._asdict()}
+        summary |= {key: value for key, value in ran.items() if key not in summary}
         results.append(PolicyResult(summary, episodes))
     for result in results:
         if "operating_cost_std" not in result.summary:

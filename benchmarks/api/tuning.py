@@ -21,9 +21,10 @@ from benchmarks.execution.relay import warning_once
 from benchmarks.execution.specs import format_value, is_object, parse_spec, policy_text
 from benchmarks.execution.workers import TIME_LIMIT
 from benchmarks.reports.formatting import heading, risk_measure
-from benchmarks.scoring.plan import check_whole, describe_all, make_plans
-from benchmarks.scoring.result import Result, Run, name_of
-from benchmarks.scoring.runner import check_limits, keeping_workers, local_runner, score
+from benchmarks.scoring.plan import check_whole, describe_all, listed_episodes, make_plans
+from benchmarks.scoring.result import Run, name_of
+from benchmarks.scoring.runner import check_limits, keeping_workers, local_runner
+from benchmarks.scoring.shifts import Shifted, score_shifted
 from edgym import Case, InputError
 from edgym.case import STEPS_PER_WEEK
 from edgym.files import slug, write_json
@@ -51,7 +52,12 @@ def tune_policy(
     *,
     trials: int | None = None,
     weeks: int | None = None,
+    episodes: Iterable[int] | None = None,
     ramp_scale: float = 1.0,
+    wind_scale: float = 1.0,
+    load_scale: float = 1.0,
+    wind_shift: int = 0,
+    wind_shifts: int = 1,
     episode_steps: int = STEPS_PER_WEEK,
     seed: int = 0,
     include: Paths = (),
@@ -70,6 +76,7 @@ def tune_policy(
             the policy's class.
         trials: Score only this many combinations, which Optuna chooses from the costs so far.
             It needs the extra `search`. `seed` fixes the choice, on any number of workers.
+        wind_shifts: Average over so many values of `wind_shift`: 0, 1, −1, 2 and so on.
         out: A folder for the picture, the summaries and the finished episodes, which later
             sweeps reuse. By default nothing is written.
 
@@ -80,15 +87,18 @@ def tune_policy(
         `evaluate --json`, and `best`. An option with a key's name gets the prefix `option_`.
     """
     base = Run("", case, SPLIT, weeks, ramp_scale, episode_steps, seed, paths(include), wrap)
+    base = replace(base, wind_scale=wind_scale, load_scale=load_scale, wind_shift=wind_shift)
+    base = replace(base, episodes=listed_episodes(episodes))
     pool: dict[str, Any] = {"workers": workers, "cluster": cluster, "time_limit": time_limit}
     folder = None if out is None else Path(out).expanduser()
-    (tuning,) = tune_all([policy], {} if sweep is None else sweep, base, folder, trials, **pool)
+    values = {} if sweep is None else sweep
+    (tuning,) = tune_all([policy], values, base, folder, trials, wind_shifts, **pool)
     if folder:
         write_tunings(folder, [tuning])
     table = summary_frame(tuning.summaries, list(map(name_of, tuning.summaries)))
     for place, option in enumerate(tuning.sweep):
-        values = [setting[option] for setting in tuning.settings]
-        table.insert(place, f"option_{option}" if option in table else option, values)
+        column = [setting[option] for setting in tuning.settings]
+        table.insert(place, f"option_{option}" if option in table else option, column)
     return table
 
 
@@ -99,6 +109,7 @@ def tune_all(
     base: Run,
     folder: Path | None,
     trials: int | None = None,
+    wind_shifts: int = 1,
     **pool: Any,
 ) -> list[Tuning]:
     """Sweep each policy, or search `trials` of its settings. `base` says what they run on."""
@@ -114,13 +125,13 @@ def tune_all(
             raise InputError(f"the sweep must give {name} a list of values, not {values!r}")
     given = {name: tuple(values) for name, values in sweep.items()}
     sweeps = [given] * len(policies) if given else _own_sweeps(policies, base, pool)
-    pool |= {"store": folder and folder / "episodes"}
+    pool |= {"store": folder and folder / "episodes", "wind_shifts": wind_shifts}
     pairs = list(zip(policies, sweeps, strict=True))
     if trials is not None:
         return [_searched(policy, values, trials, base, pool) for policy, values in pairs]
     settings = list(map(_combinations, sweeps))
     runs = [run for pair in zip(policies, settings, strict=True) for run in _runs(*pair, base)]
-    scored = iter(score(runs, **pool))  # all on one pool of workers
+    scored = iter(score_shifted(runs, **pool))  # all on one pool of workers
     return [
         _tuning(policy, values, group, list(itertools.islice(scored, len(group))))
         for (policy, values), group in zip(pairs, settings, strict=True)
@@ -128,12 +139,12 @@ def tune_all(
 
 
 def _searched(policy: Any, sweep: Sweep, trials: int, base: Run, pool: Mapping[str, Any]) -> Tuning:
-    settings, results = list[Setting](), list[Result]()
+    settings, results = list[Setting](), list[Shifted]()
 
     def costs(proposed: list[Setting]) -> list[float]:
         settings.extend(proposed)
-        results.extend(score(_runs(policy, settings, base)[-len(proposed) :], **pool))
-        return [result.metrics["cost_mean"] for result in results[-len(proposed) :]]
+        results.extend(score_shifted(_runs(policy, settings, base)[-len(proposed) :], **pool))
+        return [result.cost_mean for result in results[-len(proposed) :]]
 
     if trials >= _size(sweep):
         costs(_combinations(sweep))
@@ -151,8 +162,8 @@ def _runs(policy: Any, settings: Sequence[Setting], base: Run) -> list[Run]:
     return list(runs.values())
 
 
-def _tuning(policy: Any, sweep: Sweep, settings: list[Setting], results: list[Result]) -> Tuning:
-    best = min(results, key=lambda result: result.metrics["cost_mean"])
+def _tuning(policy: Any, sweep: Sweep, settings: list[Setting], results: list[Shifted]) -> Tuning:
+    best = min(results, key=lambda result: result.cost_mean)
     summaries = [result.summary(best) | {"best": result is best} for result in results]
     return Tuning(policy, sweep, settings, summaries)
 

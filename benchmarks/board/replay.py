@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks.api.folder import RESULT_FILE, read_results
 from benchmarks.board.entry import CASES, REPLAYED, Entry, Scored
-from benchmarks.scoring.result import name_of
+from benchmarks.scoring.result import is_as_measured, name_of
 from benchmarks.scoring.trace import Trace, outcome_keys, stamp
 from edgym import Case, load_case
 from edgym.envs.single import DispatchEnv
@@ -76,8 +76,13 @@ def _chosen(folder: Path, policies: Sequence[str]) -> list[dict[str, Any]]:
                 f"{folder / RESULT_FILE} is for the case {summary.get('case')!r}, and the "
                 f"leaderboard has {', '.join(CASES)}"
             )
-        if (summary.get("split"), summary.get("ramp_scale")) != ("test", 1):
-            raise InputError(f"{folder} must be a run on the test split, without --ramp-scale")
+        episodes = summary.get("episodes", [])
+        is_from_start = isinstance(episodes, list) and episodes == list(range(len(episodes)))
+        if not (summary.get("split") == "test" and is_as_measured(summary) and is_from_start):
+            raise InputError(
+                f"{folder} must be a run on the test split, without --ramp-scale, --wind-scale, "
+                "--load-scale, --wind-shift or --episodes"
+            )
     return summaries
 
 

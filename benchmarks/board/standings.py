@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.board.entry import BOUND, CASES, ENTRIES, read_entries
 from benchmarks.reports.formatting import by_week, dollars
 from benchmarks.scoring.comparison import compare
-from benchmarks.scoring.result import Summary, name_of
+from benchmarks.scoring.result import Summary, is_as_measured, name_of
 from edgym.case import STEPS_PER_WEEK
 from policies.registry import shipped_name
 
@@ -15,7 +15,7 @@ from policies.registry import shipped_name
 def rank_line(summary: Summary, folder: Path = ENTRIES) -> str:
     """A sentence for a run over the whole test split of a listed case; nothing for any other."""
     name, weekly = name_of(summary), np.array(summary["weekly_cost"])
-    standard = (summary["split"], summary["ramp_scale"], summary["bound"]) == ("test", 1, False)
+    standard = is_as_measured(summary) and summary["split"] == "test" and not summary["bound"]
     whole_weeks = summary["steps"] == len(weekly) * STEPS_PER_WEEK
     if not (standard and whole_weeks and summary["case"] in CASES):
         return ""

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 from benchmarks.scoring.comparison import Comparison
 from benchmarks.scoring.intervals import Interval, caveat
-from benchmarks.scoring.result import Summary, name_of
+from benchmarks.scoring.result import Summary, conditions_of, name_of
 
 # What a summary needs to be shown.
 KEYS = {
@@ -104,13 +104,25 @@ def difference_of(summary: Summary) -> Comparison:
 
 
 def heading(summary: Summary) -> str:
-    """What a policy was run on: the case, the split and its length."""
-    scale, count = summary["ramp_scale"], summary["weeks"]
-    ramps = f", ramps x {scale:g}" if scale != 1 else ""
+    """What a policy was run on: the case, the split, the conditions and the episodes."""
+    conditions, count = conditions_of(summary), summary["weeks"]
+    scales = zip(("ramps", "wind speeds", "load"), conditions.scales, strict=True)
+    parts = [summary["case"], f"{summary['split']} split"]
+    parts += [f"{name} x {scale:g}" for name, scale in scales if scale != 1]
+    if shifts := summary.get("wind_shifts"):
+        parts.append(f"{len(shifts)} wind shifts")
+    elif conditions.wind_shift:
+        parts.append(f"wind shifted by {conditions.wind_shift}")
     weeks = f"{count} week{'s' * (count != 1)}"
-    return (
-        f"{summary['case']}, {summary['split']} split{ramps}: {weeks}, {summary['steps']:,} steps"
-    )
+    if (episodes := summary.get("episodes")) and episodes != list(range(count)):
+        weeks += f" (episode{'s' * (count != 1)} {_spans(episodes)})"
+    return f"{', '.join(parts)}: {weeks}, {summary['steps']:,} steps"
+
+
+def _spans(numbers: Sequence[int]) -> str:
+    """As `--episodes` takes them: 0,3,5-8."""
+    firsts, lasts = ([n for n in numbers if n + side not in numbers] for side in (-1, 1))
+    return ",".join(f"{a}" if a == b else f"{a}-{b}" for a, b in zip(firsts, lasts, strict=True))
 
 
 def label(summary: Summary) -> str:
@@ -130,13 +142,17 @@ def html_report(summaries: Sequence[Summary]) -> str:
     def each(tag: str, texts: Iterable[str]) -> str:
         return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts if text)
 
-    header = each(
-        "th", (" ".join(words).strip() for words in zip(*_header(summaries[0]), strict=True))
-    )
-    rows = "".join(f"<tr>{each('td', _row(summary, label(summary)))}</tr>" for summary in summaries)
+    titles, *cells = table_cells(summaries)
+    header, rows = each("th", titles), "".join(f"<tr>{each('td', row)}</tr>" for row in cells)
     table = f"{each('caption', [heading(summaries[0])])}<thead><tr>{header}</tr></thead>"
     body = f"<table>{table}<tbody>{rows}</tbody></table>{each('p', _notes(summaries))}"
     return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
+
+def table_cells(summaries: Sequence[Summary]) -> list[list[str]]:
+    """The printed table, with its header in one row."""
+    header = [" ".join(words).strip() for words in zip(*_header(summaries[0]), strict=True)]
+    return [header, *(_row(summary, label(summary)) for summary in summaries)]
 
 
 def results_table(summaries: Sequence[Summary], labels: Sequence[str] | None = None) -> str:

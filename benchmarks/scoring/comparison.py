@@ -1,5 +1,6 @@
 """One policy against another in the same weeks: by how much, how surely, and in how many weeks."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,6 +33,12 @@ class Comparison(NamedTuple):
     def is_clear(self) -> bool:
         """Whether the interval tells the two policies apart."""
         return bool(self.interval and self.interval.excludes_zero)
+
+    def in_episodes(self, numbers: Sequence[int]) -> "Comparison":
+        """With a deciding week counted in the split, if the weeks were these episodes of it."""
+        if not (week := self.deciding_week):
+            return self
+        return self._replace(deciding_week=week._replace(week=numbers[week.week - 1] + 1))
 
     def as_json(self) -> dict[str, Any]:
         """The keys of `difference` in `evaluate --json`, other than `from`."""

@@ -18,13 +18,14 @@ from benchmarks.scoring.trace import Trace, stamp
 from edgym import Case, InputError
 from edgym.arrays import Floats
 from edgym.case import STEP
+from edgym.conditions import Conditions
 from edgym.envs.single import DispatchEnv
 from policies.agents.wrapped import WrappedAgent
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """An episode to run, on a case whose ramps are scaled already."""
+    """An episode to run, on a case that is scaled already."""
 
     name: str  # of the policy
     split: str
@@ -32,6 +33,7 @@ class Task:
     steps: int
     seed: int
     start: np.datetime64
+    wind_shift: int = 0
 
     def place(self, step: int | None, kind: str = "policy") -> str:
         """For messages: the policy, the episode and the time of its step with this index."""
@@ -58,6 +60,8 @@ def run_episode(case: Case, source: Source, task: Task) -> Episode:
 def run_steps(case: Case, source: Source, task: Task, steps: int) -> tuple[Episode, Floats]:
     """The episode's first steps, and the set-points that were asked for: (steps, assets), MW."""
     first = int((task.start - case.start) // STEP)
+    shift = Conditions(wind_shift=task.wind_shift)
+    case = shift.shifted(case, task.split, task.steps, task.episode)
     deciding, stepping, simulator = _Stopwatch(), _Stopwatch(), _Stopwatch()
     Progress.step = None
     seed_generators(task.seed, first)
@@ -119,20 +123,21 @@ class _Recorder(DispatchEnv):
         super().__init__(**options)
         self.spec = replace(gymnasium.spec("edgym/Dispatch-v0"), max_episode_steps=task.steps)
         self.infos: list[dict[str, Any]] = []
-        self._episode, self._watch = task.episode, watch
+        self._task, self._watch = task, watch
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
         if self.infos:
             raise InputError("a wrapper reset the episode while it ran: leave it out for scoring")
-        own = {"episode": self._episode}
+        own = {"episode": self._task.episode}
         given = (options or {}).items()
         if dropped := [key for key, value in given if key not in own or value != own[key]]:
             warnings.warn(
                 f"a wrapper resets with the options {', '.join(map(str, dropped))}, which are "
-                "ignored: scoring runs the split's own episodes, under its own ramp_scale",
+                "ignored: scoring runs the split's own episodes, under its own conditions",
                 stacklevel=2,
             )
-        return super().reset(seed=seed, options=own)
+        # By its time: a shifted wind can leave earlier episodes unusable, which renumbers them.
+        return super().reset(seed=seed, options={"start": self._task.start})
 
     def step(self, action: Any) -> Any:
         *others, info = self._watch.call(super().step, action)

@@ -4,10 +4,12 @@ import pickle
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
-from numbers import Integral, Real
+from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from benchmarks.execution.checkpoint import Checkpoint
 from benchmarks.execution.loading import Description, describe
@@ -19,6 +21,7 @@ from benchmarks.scoring.episode import Episode, Task
 from benchmarks.scoring.result import Result, Run, package_versions
 from benchmarks.scoring.trace import Trace, format_of
 from edgym import Case, InputError, load_case
+from edgym.conditions import Conditions
 from edgym.io.case.folder import SHIPPED_CASES
 
 
@@ -28,7 +31,7 @@ class Plan:
 
     run: Run  # with its policy and its wrapper as text
     case: Case
-    packed_case: bytes  # with its ramps scaled
+    packed_case: bytes  # under the run's scales
     source: Source
     tasks: list[Task]
     description: Description = field(init=False)
@@ -48,6 +51,11 @@ class Plan:
             "case": [self.case.name, self.case.digest],
             "split": run.split,
             "ramp scale": run.ramp_scale,
+            **{
+                name.replace("_", " "): value
+                for name, value in run.conditions._asdict().items()
+                if value != Conditions._field_defaults[name]
+            },
             "episode length": run.episode_steps,
             "seed": run.seed,
             "package versions": package_versions(),
@@ -80,8 +88,8 @@ def make_plans(runs: Sequence[Run], travels: bool = True) -> list[Plan]:
     case_of, relay = cache(load_case), Relay()
 
     @cache
-    def packed(case: Case, ramp_scale: float) -> bytes:
-        return pickle.dumps(case.with_ramp_scale(ramp_scale))
+    def packed(case: Case, scales: Conditions) -> bytes:
+        return pickle.dumps(scales.case(case))
 
     plans: list[Plan] = []
     for run, source in [_with_source(run, travels) for run in runs]:
@@ -94,19 +102,46 @@ def make_plans(runs: Sequence[Run], travels: bool = True) -> list[Plan]:
         if note := edited_note(case):
             relay(Notice(note))
         starts = case.episodes(run.split, run.episode_steps)
-        weeks = len(starts) if run.weeks is None else run.weeks
-        if not isinstance(weeks, Integral) or not 1 <= weeks <= len(starts):
-            raise InputError(
-                f"--weeks must be from 1 to {len(starts)} for the {run.split} split of "
-                f"{case.name}, not {run.weeks!r}"
-            )
-        name = run.name or run.policy
+        name, steps, shift = run.name or run.policy, run.episode_steps, run.wind_shift
         tasks = [
-            Task(name, run.split, number, run.episode_steps, run.seed, case.time(step))
-            for number, step in enumerate(starts[:weeks])
+            Task(name, run.split, number, steps, run.seed, case.time(starts[number]), shift)
+            for number in _numbers(run, len(starts), f"the {run.split} split of {case.name}")
         ]
-        plans.append(Plan(run, case, packed(case, run.ramp_scale), source, tasks))
+        scaled = packed(case, run.conditions._replace(wind_shift=0))
+        plans.append(Plan(run, case, scaled, source, tasks))
     return plans
+
+
+def _numbers(run: Run, count: int, place: str) -> Sequence[int]:
+    """The episodes to run, in order, of the `count` that the split has."""
+    if run.episodes is None:
+        weeks = count if run.weeks is None else run.weeks
+        if not isinstance(weeks, Integral) or not 1 <= weeks <= count:
+            raise InputError(f"--weeks must be from 1 to {count} for {place}, not {run.weeks!r}")
+        return range(weeks)
+    if run.weeks is not None:
+        raise InputError("weeks and episodes both say which episodes to run: give one")
+    for number in run.episodes:
+        if not isinstance(number, Integral) or isinstance(number, bool) or not 0 <= number < count:
+            raise InputError(
+                f"episodes must be whole numbers from 0 to {count - 1} for {place}, "
+                f"not {number!r:.40}"
+            )
+    if len(set(run.episodes)) < max(len(run.episodes), 1):
+        raise InputError("episodes must name at least one episode, and each only once")
+    return sorted(map(int, run.episodes))
+
+
+def listed_episodes(episodes: Any) -> Sequence[int] | None:
+    """A user's `episodes` in a form that several runs can share."""
+    if episodes is None or isinstance(episodes, range):
+        return episodes
+    if isinstance(episodes, str | bytes) or not np.iterable(episodes):
+        raise InputError(
+            f"episodes must be a list of numbers from 0, such as [0, 3], not {episodes!r:.40}. "
+            "For the first few, give weeks"
+        )
+    return tuple(episodes)
 
 
 def edited_note(case: Case) -> str:
@@ -125,11 +160,10 @@ def edited_note(case: Case) -> str:
 
 def _with_plain_numbers(run: Run) -> Run:
     """NumPy's numbers become Python's, which can be written as JSON."""
-    if not isinstance(run.ramp_scale, Real):
-        raise InputError(f"the ramp scale must be a number above 0, not {run.ramp_scale!r}")
     return replace(
         run,
-        ramp_scale=float(run.ramp_scale),
+        **run.conditions._asdict(),
+        episodes=listed_episodes(run.episodes),
         episode_steps=check_whole("the length of an episode", run.episode_steps, 1),
         seed=check_whole("the seed", run.seed, 0),
     )

@@ -2,13 +2,14 @@
 
 import math
 import platform
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
+from benchmarks.execution.checkpoint import NEWEST_FORMAT
 from benchmarks.scoring.comparison import compare
 from benchmarks.scoring.episode import Episode
 from benchmarks.scoring.intervals import cost_interval
@@ -17,6 +18,7 @@ from benchmarks.scoring.trace import Trace, format_of
 from edgym import Case
 from edgym.arrays import Floats
 from edgym.case import STEPS_PER_WEEK
+from edgym.conditions import Conditions
 
 PACKAGES = ("edgym", "gymnasium", "highspy", "numpy", "scipy", "statsmodels")
 
@@ -25,7 +27,7 @@ Summary = Mapping[str, Any]  # what `evaluate --json` prints for one policy
 
 @dataclass(frozen=True)
 class Run:
-    """One policy on the first `weeks` episodes of a split, or on all of them."""
+    """One policy on the first `weeks` episodes of a split, on chosen `episodes`, or on all."""
 
     policy: Any  # a spec, as after --policy, or an object; in a `Result`, always its text
     case: str | Path | Case = "ieee14"
@@ -37,6 +39,15 @@ class Run:
     include: tuple[str | Path, ...] = ()  # further files or folders that the policy reads
     wrap: Any = None  # puts an agent's environment in wrappers; in a `Result`, its text if it did
     name: str = ""  # shown in the place of the policy's text
+    wind_scale: float = 1.0  # of the wind speeds, as in `reset`
+    load_scale: float = 1.0  # of demand and its forecast
+    wind_shift: int = 0  # each episode gets the wind of the one so many later in the split
+    episodes: Sequence[int] | None = None  # their numbers from 0, in the place of `weeks`
+
+    @property
+    def conditions(self) -> Conditions:
+        """Its scales and its shift; an `InputError` if one is not valid."""
+        return Conditions.checked(**{name: getattr(self, name) for name in Conditions._fields})
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +55,7 @@ class Result:
     """The episodes of a run, and their metrics. Costs are dollars a step."""
 
     run: Run
-    case: Case = field(repr=False)  # with its ramps as they were before scaling
+    case: Case = field(repr=False)  # as it is without the run's conditions
     options: dict[str, Any]  # every option of the policy, at the value that it ran with
     source_digest: str
     episodes: tuple[Episode, ...] = field(repr=False)
@@ -59,6 +70,11 @@ class Result:
     def trace(self) -> Trace:
         """Every step, in a new copy."""
         return Trace.joined([episode.trace for episode in self.episodes])
+
+    @property
+    def numbers(self) -> list[int]:
+        """Of the episodes in their split, from 0."""
+        return [int(episode.trace.episode[0]) for episode in self.episodes]
 
     @cached_property
     def weekly(self) -> dict[str, Floats]:
@@ -91,8 +107,10 @@ class Result:
         """What `evaluate --json` prints, with the paired difference from `first` if given."""
         run, weekly = self.run, self.weekly["cost_mean"]
         interval = cost_interval(weekly)
+        # A reader of the older formats would take a scaled or shifted run for one as measured.
+        is_plain = run.conditions._replace(ramp_scale=1.0) == Conditions()
         content = {
-            "format": format_of(self.case.grid),
+            "format": format_of(self.case.grid) if is_plain else NEWEST_FORMAT,
             "policy": run.policy,
             **({"name": run.name} if run.name not in ("", run.policy) else {}),
             **({"wrap": run.wrap} if run.wrap else {}),
@@ -102,7 +120,8 @@ class Result:
             "split": run.split,
             "weeks": len(self.episodes),
             "steps": self.steps,
-            "ramp_scale": float(run.ramp_scale),
+            "episodes": self.numbers,
+            **run.conditions._asdict(),
             "seed": int(run.seed),
             **self.metrics,
             "cost_interval": interval and [interval.low, interval.high],
@@ -116,6 +135,7 @@ class Result:
         }
         if first is not None and first is not self:
             paired = compare(weekly, first.weekly["cost_mean"], self.is_bound != first.is_bound)
+            paired = paired.in_episodes(self.numbers)
             content["difference"] = {"from": first.run.name or first.run.policy, **paired.as_json()}
         return content
 
@@ -123,6 +143,17 @@ class Result:
 def name_of(summary: Summary) -> str:
     """The name that the user gave a policy, or else its spec."""
     return str(summary.get("name", summary.get("policy")))
+
+
+def conditions_of(summary: Summary) -> Conditions:
+    """Those that a summary records. The ones that it lacks were at their defaults."""
+    return Conditions.checked(**{key: summary[key] for key in Conditions._fields if key in summary})
+
+
+def is_as_measured(summary: Summary) -> bool:
+    """Whether a summary is of a run without any scale or shift."""
+    defaults = Conditions._field_defaults | {"wind_shifts": None}
+    return all(summary.get(key, default) == default for key, default in defaults.items())
 
 
 @cache

@@ -1,15 +1,15 @@
 """Where a policy's cost goes: its parts, its worst events, and the loading of the lines."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.analysis.run import Analysis
 from benchmarks.scoring.metrics import operating_cost
 from benchmarks.scoring.trace import VIOLATIONS, Trace
 from edgym import Case
 from edgym.arrays import Floats, Ints
-from edgym.case import STEP, STEPS_PER_HOUR
+from edgym.case import STEPS_PER_HOUR
 from edgym.physics import TOLERANCE_MW
 
 LISTED = 10  # events, and lines, for each policy
@@ -80,22 +80,17 @@ def _split(rows: Ints, apart: np.ndarray) -> list[Ints]:
     return np.split(rows, np.flatnonzero(apart) + 1)
 
 
-def busiest_lines(episodes: Sequence[Trace], case: Case) -> list[LineLoading]:
+def busiest_lines(run: Analysis) -> list[LineLoading]:
     """The lines that bind most often, and then those with the highest loading."""
-    limit = case.grid.lines.limit
-
-    def flows(trace: Trace) -> Floats:
-        demand = case.demand[(trace.time - case.start) // STEP]
-        return np.abs(case.grid.power_flow.flows(trace.arrays(), demand))
-
+    limit = run.case.grid.lines.limit
     # Two passes, as a year of all the flows of a large grid would not fit in memory.
     count, highest = np.zeros(len(limit)), np.zeros(len(limit))
-    for flow in map(flows, episodes):
+    for flow in (np.abs(steps.flows) for steps in run.episodes()):
         count += (flow >= BINDING * limit).sum(axis=0)
         highest = np.maximum(highest, flow.max(axis=0) / limit)
     order = np.lexsort((-highest, -count))
     lines = order[np.isfinite(limit[order])][:LISTED]
-    kept = np.concatenate([flows(trace)[:, lines] for trace in episodes])
+    kept = np.concatenate([np.abs(steps.flows[:, lines]) for steps in run.episodes()])
     return [
         LineLoading(
             int(line),

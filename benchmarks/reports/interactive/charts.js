@@ -6,7 +6,7 @@ const unpacked = new Blob([packed]).stream().pipeThrough(new DecompressionStream
 const data = await new Response(unpacked).json();
 const several = data.policies.length > 1;
 const view = {
-  policy: Number(several), reference: 0, risk: "std", costs: "own",
+  policy: Number(several), reference: 0, risk: "std", costs: "own", span: "days",
   week: 0, rows: [0, 0], // the first and the last step in the dispatch chart
   event: null, // the table row of the event that is shaded there
 };
@@ -97,11 +97,11 @@ function drawRisk() {
   });
 }
 
-function drawParts(period, title, first) {
+function drawParts(period, title, numbers) {
   const [own, reference] = [view.policy, view.reference].map((index) => data.policies[index][period]);
   const others = view.costs === "difference" ? reference : {};
   const zeros = own.fuel.map(() => 0);
-  const shared = { x0: first, dx: 1, hovertemplate: "%{y:$,.1f}" };
+  const shared = { x: numbers.map(String), hovertemplate: "%{y:$,.1f}" };
   const traces = Object.keys({ ...own, ...others }).map((part) => ({
     ...shared, type: "bar", name: part, marker: { color: css(part) },
     y: minus(own[part] ?? zeros, others[part] ?? zeros),
@@ -116,7 +116,7 @@ function drawParts(period, title, first) {
   const count = own.fuel.length;
   return draw(period, traces, {
     barmode: "relative", bargap: count < 4 ? 0.6 : 0.15, hovermode: "x unified", uirevision: "kept",
-    xaxis: axis({ title: axisTitle(title), tick0: 0, dtick: Math.ceil(count / 11), zeroline: false }),
+    xaxis: axis({ title: axisTitle(title), type: "category", dtick: Math.ceil(count / 11), zeroline: false }),
     yaxis: axis({ title: axisTitle(others.fuel ? "difference, $ a step" : "$ a step") }),
   });
 }

@@ -4,13 +4,15 @@ const all = (selector) => [...document.querySelectorAll(selector)];
 const byId = (id) => document.getElementById(id);
 const nameOf = (index) => data.policies[index].name;
 const ownerOf = (event) => Number(event.closest("[data-policy]").dataset.policy);
-const drawTimes = () => [drawParts("week", "week", 1), drawParts("hour", "hour of day, UTC", 0)];
+const HOURS = [...Array(24).keys()];
+const drawTimes = () => [drawParts("week", "week", data.weekNumbers), drawParts("hour", "hour of day, UTC", HOURS)];
 // What is drawn anew after each kind of choice.
 const REDRAW = {
-  policy: () => [...drawTimes(), drawDispatch(), drawLines()],
+  policy: () => [...drawTimes(), drawDispatch(), drawPrices(), drawBuses(), drawLines()],
   reference: () => [drawCumulative(), ...drawTimes()],
   risk: () => [drawRisk()],
   costs: drawTimes,
+  span: () => [drawPrices()],
 };
 
 function timesCaption() {
@@ -24,7 +26,7 @@ function timesCaption() {
 
 function dispatchCaption() {
   const [from, to] = view.rows.map((row) => timeOf(row));
-  const caption = `${nameOf(view.policy)}, week ${view.week + 1}, ${from} to ${to} UTC.`;
+  const caption = `${nameOf(view.policy)}, week ${data.weekNumbers[view.week]}, ${from} to ${to} UTC.`;
   const [start, stop] = view.event ? rowsOf(view.event) : [];
   const inView = start <= view.rows[1] && stop > view.rows[0];
   return inView ? `${caption} Shaded: the event of ${nameOf(ownerOf(view.event))} at ${timeOf(start)}.` : caption;
@@ -58,7 +60,7 @@ function show(week, first = -Infinity, last = Infinity) {
   const start = week * data.weekSteps;
   Object.assign(view, { week, rows: [Math.max(first, start), Math.min(last, start + data.weekSteps - 1)] });
   markChoices();
-  return drawDispatch();
+  return Promise.all([drawDispatch(), view.span === "steps" && drawPrices()]);
 }
 
 // Show the rows from `start` to before `stop`, with some hours on either side.
@@ -96,10 +98,10 @@ function goToDispatch() {
 }
 
 data.weekStarts.forEach((start, week) => {
-  byId("week").add(new Option(`Week ${week + 1}, from ${start.slice(0, 10)}`, week));
+  byId("week").add(new Option(`Week ${data.weekNumbers[week]}, from ${start.slice(0, 10)}`, week));
 });
 const worst = document.querySelector(`[data-policy="${view.policy}"] [data-start]`);
-await Promise.all([drawCumulative(), drawRisk(), ...drawTimes(), showEvent(worst), drawLines()]);
+await Promise.all([drawCumulative(), drawRisk(), ...drawTimes(), showEvent(worst), drawPrices(), drawBuses(), drawLines()]);
 
 for (const button of all("[data-choice] button")) {
   button.onclick = () => choose(button.parentElement.dataset.choice, button.value);

@@ -19,7 +19,7 @@ from edgym.files import write_text
 
 FILE = "report.html"
 NO_CASE = (
-    "The flows on the lines need the case that was scored, which was not found. "
+    "This needs the case that was scored, {}, which was not found. "
     "Give its folder with --case, or with case= in Python."
 )
 _SIGNATURE = b'<meta name="generator" content="edgym '
@@ -45,8 +45,9 @@ def write(path: Path, policies: Sequence[Reported], case: Case | None) -> None:
         return Path(__file__).with_name(name).read_text(encoding="utf-8")
 
     first = policies[0]
+    no_case = tag("p", NO_CASE.format(first.summary["case"]))
     has_batteries = "storage" in first.parts
-    data = json.dumps(chart_data(policies), separators=(",", ":"), allow_nan=False)
+    data = json.dumps(chart_data(policies, case), separators=(",", ":"), allow_nan=False)
     buttons = (
         tag("button", tables.name(policy, index), type="button", value=index, title=policy.name)
         for index, policy in enumerate(policies)
@@ -54,7 +55,9 @@ def write(path: Path, policies: Sequence[Reported], case: Case | None) -> None:
     page = Template(asset("page.html")).substitute(
         version=__version__,
         heading=escape(heading(first.summary)),
-        layout=("several" if len(policies) > 1 else "single") + " batteries" * has_batteries,
+        layout=("several" if len(policies) > 1 else "single")
+        + " batteries" * has_batteries
+        + " priced" * bool(case),
         caveat=caveat(len(first.weekly["cost_mean"])),
         buttons="".join(buttons),
         options="".join(tag("option", p.name, value=i) for i, p in enumerate(policies)),
@@ -62,12 +65,11 @@ def write(path: Path, policies: Sequence[Reported], case: Case | None) -> None:
         best_two=tables.best_two(policies),
         parts=tables.parts(policies),
         events=for_each("policy", (tables.events(policy, policies) for policy in policies)),
-        lines=for_each(
-            "policy", (tables.lines(p, case) if case else tag("p", NO_CASE) for p in policies)
-        ),
+        lines=for_each("policy", (tables.lines(p, case) if case else no_case for p in policies)),
+        payments=tables.payments(policies) if case else no_case,
         style=asset("style.css"),
         data=base64.b64encode(gzip.compress(data.encode(), 6, mtime=0)).decode(),
         plotly=import_extra("plotly.offline", "report").get_plotlyjs(),
-        script="".join(map(asset, ("charts.js", "dispatch.js", "controls.js"))),
+        script="".join(map(asset, ("charts.js", "dispatch.js", "prices.js", "controls.js"))),
     )
     write_text(path, page)

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.analysis.run import Analysis
 from benchmarks.reports.formatting import risk_measure
 from benchmarks.reports.interactive import analysis
+from benchmarks.reports.interactive.prices import Market
 from benchmarks.scoring.comparison import Comparison, compare
 from benchmarks.scoring.metrics import run_metrics, weekly_metrics
 from benchmarks.scoring.result import Summary
@@ -17,23 +19,25 @@ from edgym.case import STEPS_PER_HOUR
 
 
 class Reported:
-    """A policy's result, analysed. Without the case, `lines` is empty."""
+    """A policy's result, analysed. Without the `run` on its case, it has no lines or market."""
 
     def __init__(
-        self, name: str, summary: Summary, episodes: Sequence[Trace], case: Case | None
+        self, name: str, summary: Summary, episodes: Sequence[Trace], run: Analysis | None
     ) -> None:
         self.name, self.summary = name + " (bound)" * summary["bound"], summary
         self.trace = Trace.joined(episodes)
         self.weekly = weekly_metrics(episodes)
         self.metrics = run_metrics(episodes)
-        self.parts = analysis.cost_parts(self.trace, case)
+        self.parts = analysis.cost_parts(self.trace, run.case if run else None)
         self.events = analysis.worst_events(self.trace)
-        self.lines = [] if case is None else analysis.busiest_lines(episodes, case)
+        self.lines = analysis.busiest_lines(run) if run else []
+        self.market = Market.of(run) if run else None
 
     def minus(self, other: "Reported") -> Comparison:
         """The paired comparison of the two policies' costs."""
         with_bound = self.summary["bound"] != other.summary["bound"]
-        return compare(self.weekly["cost_mean"], other.weekly["cost_mean"], with_bound)
+        paired = compare(self.weekly["cost_mean"], other.weekly["cost_mean"], with_bound)
+        return paired.in_episodes(self.summary["episodes"])
 
 
 def by_cost(policies: Sequence[Reported]) -> list[Reported]:
@@ -42,7 +46,7 @@ def by_cost(policies: Sequence[Reported]) -> list[Reported]:
     return sorted(ranked, key=lambda policy: policy.metrics["cost_mean"])
 
 
-def chart_data(policies: Sequence[Reported]) -> dict[str, Any]:
+def chart_data(policies: Sequence[Reported], case: Case | None) -> dict[str, Any]:
     """All that the charts show. The policies share their steps, demand and weather."""
     shared, weeks = policies[0].trace, len(policies[0].weekly["cost_mean"])
     week = np.unique(shared.episode, return_inverse=True)[1]
@@ -53,6 +57,7 @@ def chart_data(policies: Sequence[Reported]) -> dict[str, Any]:
         arrays = policy.trace.arrays()
         totals = {key: array.sum(axis=1) for key, array in arrays.items() if array.ndim > 1}
         series = totals | {kind: arrays[kind] for kind in VIOLATIONS}
+        prices = policy.market.by_step | {"bus": policy.market.by_bus} if policy.market else {}
         return {
             "name": policy.name,
             "mean": policy.metrics["cost_mean"],
@@ -63,6 +68,7 @@ def chart_data(policies: Sequence[Reported]) -> dict[str, Any]:
             },
             "hour": {k: _rounded(analysis.mean_by(hour, v, 24)) for k, v in policy.parts.items()},
             "series": {key: _rounded(values) for key, values in series.items()},
+            "prices": {key: _rounded(values) for key, values in prices.items()},
             "lines": [
                 {"name": f"line {line.line + 1}", "curve": _rounded(100 * line.duration_curve)}
                 for line in policy.lines
@@ -71,6 +77,8 @@ def chart_data(policies: Sequence[Reported]) -> dict[str, Any]:
 
     return {
         "weekSteps": len(shared) // weeks,
+        "weekNumbers": (np.unique(shared.episode) + 1).tolist(),
+        "buses": None if case is None else case.grid.buses.tolist(),
         "weekStarts": [f"{time}Z" for time in shared.time[:: len(shared) // weeks]],
         "hourly": hourly.tolist(),
         "riskMeasure": risk_measure(policies[0].metrics),

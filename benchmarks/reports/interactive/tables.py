@@ -6,6 +6,7 @@ from html import escape
 from benchmarks.reports import formatting
 from benchmarks.reports.formatting import dollars, milliseconds, span
 from benchmarks.reports.interactive.policy import Reported, by_cost
+from benchmarks.reports.payments import cells
 from benchmarks.scoring.metrics import operating_cost
 from benchmarks.scoring.trace import VIOLATIONS, stamp
 from edgym import Case
@@ -137,6 +138,20 @@ def parts(policies: Sequence[Reported]) -> Html:
         for index, (policy, mean) in enumerate(zip(policies, means, strict=True))
     )
     return _table(["Policy", *header, "Net", ""], rows)
+
+
+def payments(policies: Sequence[Reported]) -> Html:
+    """Each policy's settlement in totals, and its CO₂."""
+    totals = [cells(p.market.totals, len(p.trace)) for p in policies if p.market]
+    titles = [
+        (title[0].upper() + title[1:], unit.replace("/step", " a step"))
+        for title, unit in totals[0]
+    ]
+    rows = (_row(name(p, index), *totals[index].values()) for index, p in enumerate(policies))
+    note = "The case does not give the CO₂ of all its units."
+    is_known = any(title == "CO₂" for title, _ in titles)
+    table = _table(["Policy", *(_above(*title) for title in titles)], rows)
+    return tag("div", table, tag("p", "" if is_known else note))
 
 
 def events(policy: Reported, policies: Sequence[Reported]) -> Html:

@@ -268,13 +268,13 @@ def own_files(folder: Path) -> list[str]:
 
 
 def _write_table(path: Path, table: pd.DataFrame) -> None:
-    names, columns = [_as_text(name) for name in table.columns], []
+    names, columns = [as_text(name) for name in table.columns], []
     ascii_only = "".join(names).isascii()
     for name in table.columns:
         # Readings repeat, so spelling each distinct one once is several times quicker.
         codes, distinct = pd.factorize(table[name])
         texts = [
-            _as_text(cell) if isinstance(cell, str) else str(cell) for cell in distinct.tolist()
+            as_text(cell) if isinstance(cell, str) else str(cell) for cell in distinct.tolist()
         ]
         ascii_only &= "".join(texts).isascii()
         columns.append(np.array([*texts, ""], dtype=object)[codes])
@@ -283,7 +283,8 @@ def _write_table(path: Path, table: pd.DataFrame) -> None:
         csv.writer(file, lineterminator="\n").writerows(chain([names], zip(*columns, strict=True)))
 
 
-def _as_text(cell: str) -> str:
+def as_text(cell: str) -> str:
+    """With an apostrophe before what a spreadsheet would run as a formula."""
     return "'" + cell if cell.lstrip().startswith(FORMULA_STARTS) else cell
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from benchmarks import evaluate_policy
+from benchmarks.api.results import PolicyResult, Results
 from benchmarks.cli import main
 from tests.release.episodes import FROZEN
 
@@ -62,7 +63,8 @@ def test_the_summary_is_the_one_that_was_scored(results, report):
 
 @pytest.mark.parametrize("with_case", [True, False])
 def test_each_penalty_is_its_energy_times_its_price(results, report, with_case, tmp_path, capsys):
-    path = report if with_case else results.report(tmp_path)
+    without = Results(PolicyResult(run.summary, run._episodes) for run in results.values())
+    path = report if with_case else without.report(tmp_path)
     assert ("--case" in capsys.readouterr().err) != with_case
     for row in tables(path, "parts")[0]:
         mean = results[row["Policy"]].trace.mean(numeric_only=True)
@@ -117,7 +119,7 @@ def test_released_runs_open_together(released, tmp_path, capsys):
     second = shutil.copytree(released, tmp_path / "second")
     assert main(["report", str(released), str(second)]) == 0
     path = released / "report.html"
-    assert capsys.readouterr() == (f"{path}\n", "")
+    assert (printed := capsys.readouterr()).out == f"{path}\n" and "warning" not in printed.err
     rows = tables(path, "summary")[0]
     assert [row["Policy"].removesuffix(" cheapest") for row in rows] == [
         "my_policy.py",
