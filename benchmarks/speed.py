@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.cli import run_command
 from benchmarks.execution.workers import all_cores
-from benchmarks.timing import cases, decisions, environments, growth, workers
+from benchmarks.timing import cases, decisions, environments, growth, prices, workers
 from benchmarks.timing.checkout import checked_folder
 from benchmarks.timing.tables import Table
 from edgym.errors import InputError, unknown
@@ -32,6 +32,7 @@ PARTS: dict[str, Callable[..., Table]] = {
     "pypsa": decisions.beside_pypsa,
     "pyomo": decisions.beside_pyomo,
     **WITH_BASELINE,
+    "prices": prices.measure,
     "workers": workers.measure,
     "buses": growth.by_grid,
     "horizon": growth.by_horizon,

@@ -9,18 +9,34 @@ import pytest
 
 from benchmarks.cli import run_command
 from benchmarks.scoring.runner import Run
-from benchmarks.timing import cases, decisions, growth
+from benchmarks.timing import cases, decisions, growth, prices
 from benchmarks.timing.checkout import HERE, Workload
 from benchmarks.timing.clock import take_turns
 from benchmarks.timing.tables import Table, speed_up, three_digits
 from edgym.io.case.folder import DATA
+from tests.benchmarks.analysis.runs import steady
 from tests.policies.reference import least_worst_cost
-from tests.tiny import floats, tiny_case
+from tests.tiny import floats, tiny_case, triangle
 
 
 def test_a_speed_up_is_the_median_of_the_rounds_ratios():
     ours, theirs = floats(1, 2, 4), floats(30, 18, 40)
     assert speed_up(ours, theirs) == "10× (9 to 30)"
+
+
+def test_pricing_is_timed_on_the_steps_that_myopic_ran(monkeypatch, capsys):
+    monkeypatch.setattr(prices, "STEPS", 12)
+    monkeypatch.setattr(prices, "CASES", ["congested", "free"])
+    cases = {
+        "congested": steady(
+            tiny_case(triangle(60, ramp_down=floats(99, 99), ramp_up=floats(99, 99))), 100
+        ),
+        "free": tiny_case(),
+    }
+    monkeypatch.setattr(prices, "load_case", cases.get)
+    assert run_command("speed", ["prices", "--rounds", "2"]) == 0
+    out = capsys.readouterr().out
+    assert "| `congested` | 100% |" in out and "| `free` | 0% |" in out
 
 
 def test_tables_are_markdown_with_three_digits():
