@@ -117,6 +117,17 @@ def run(env, start, steps, act):
     return {key: np.array(values) for key, values in rows.items()}
 
 
+def spaces(case, control):
+    """Each space's shape, type and sums of bounds, and the names of a balanced observation."""
+    env = gymnasium.make(f"edgym/{SHIPPED[case]}-v0", control=control).unwrapped
+    found = {"names": " ".join(env.observation_names)} if control == "balanced" else {}
+    for side, space in {"observation": env.observation_space, "action": env.action_space}.items():
+        for key, box in ({"vector": space} if control == "balanced" else space).items():
+            bounds = " to ".join(f"{ends.sum(dtype=float):.7g}" for ends in (box.low, box.high))
+            found[f"{side}.{key}"] = f"{box.shape} {box.dtype} {bounds}"
+    return found
+
+
 def costs(policy, case, first=None, steps=12):
     """The cost of each step, from a test week's start or from this step of the test split."""
     arguments = {"episode_steps": first} if first else {}

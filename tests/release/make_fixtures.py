@@ -99,6 +99,11 @@ def interface():
     write_json("interface.json", content)
 
 
+def spaces():
+    kinds = [(case, control) for case in episodes.SHIPPED for control in ("balanced", "direct")]
+    write_json("spaces.json", {" ".join(kind): episodes.spaces(*kind) for kind in kinds})
+
+
 def case():
     times = pd.date_range(
         "2024-01-01", "2024-02-05" if IS_FIRST else "2024-01-30", freq="h", tz="UTC"
@@ -245,7 +250,7 @@ def learned():
 
 
 PARTS = [programs, case, costs, environments, results, learned]
-PARTS += [] if IS_FIRST else [interface, dataset]
+PARTS += [] if IS_FIRST else [interface, spaces, dataset]
 
 if __name__ == "__main__":
     commit = subprocess.check_output(["git", "-C", CHECKOUT, "rev-parse", "HEAD"], text=True)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import edgym
-from tests.release.episodes import congested_case, make, place, run
-from tests.release.releases import RELEASES
+from tests.release.episodes import congested_case, make, place, run, spaces
+from tests.release.releases import RELEASES, V2
 
 CASES = [(release, case) for release in RELEASES for case in release.modes]
 PINS = [(release, case, mode) for release, case in CASES for mode in release.modes[case].split()]
@@ -20,6 +20,11 @@ def congested(tmp_path_factory):
 def test_a_case_keeps_its_digest(release, case, congested):
     loaded = edgym.load_case(place(release, case, congested))
     assert loaded.digest == release.read("digests.json")[case]
+
+
+@pytest.mark.parametrize("kind", V2.read("spaces.json"))
+def test_the_spaces_are_as_released(kind):
+    assert spaces(*kind.split()) == V2.read("spaces.json")[kind]
 
 
 @pytest.mark.parametrize(("release", "case", "mode"), PINS, ids=str)
