@@ -21,7 +21,7 @@ run: $(VENV)/.run
 dev: $(VENV)/.dev
 
 test: lint docs
-	$(PYTEST)
+	EDGYM_SITE=$(CURDIR)/site $(PYTEST)
 	$(BIN)/edgym leaderboard check
 	$(BIN)/edgym leaderboard verify --quick
 

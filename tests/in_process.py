@@ -9,8 +9,10 @@ from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
 from unittest.mock import patch
 
-from benchmarks import cli
+from benchmarks import cli, evaluate_policy, tune_policy
 from benchmarks.shortening import shorten
+
+EPISODE_STEPS = 144  # of what a script scores, in place of a week
 
 
 def is_python(words):
@@ -30,6 +32,8 @@ def run(words, folder, **variables):
         patch.object(sys, "argv", list(map(str, words[1:]))),
         patch.object(cli, "shorten", _without_workers),
         patch.object(os, "sched_getaffinity", lambda _: {0}, create=True),  # for a single worker
+        patch.dict(evaluate_policy.__kwdefaults__, episode_steps=EPISODE_STEPS),
+        patch.dict(tune_policy.__kwdefaults__, episode_steps=EPISODE_STEPS),
         redirect_stdout(output),
         redirect_stderr(errors := io.TextIOWrapper(io.BytesIO(), "cp1252", "backslashreplace")),
         patch.object(sys, "stdin", io.StringIO()),
