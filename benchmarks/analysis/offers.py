@@ -39,7 +39,7 @@ class Offers:
     def between(self, low: Floats, high: Floats) -> Floats:
         """(..., segments): the MW of each that lie between two outputs, (..., sources)."""
         top, bottom = (end[..., self.source].clip(self.low, self.high) for end in (high, low))
-        return top - bottom
+        return np.maximum(top - bottom, 0.0)
 
     def by_source(self, values: Floats) -> Floats:
         """(..., sources): the sums of values of the segments."""

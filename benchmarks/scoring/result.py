@@ -147,7 +147,7 @@ def name_of(summary: Summary) -> str:
 
 def conditions_of(summary: Summary) -> Conditions:
     """Those that a summary records. The ones that it lacks were at their defaults."""
-    return Conditions.checked(**{key: summary[key] for key in Conditions._fields if key in summary})
+    return Conditions(**{key: summary[key] for key in Conditions._fields if key in summary})
 
 
 def is_as_measured(summary: Summary) -> bool:

@@ -15,25 +15,30 @@ function pricePeriods() {
 function drawPrices() {
   if (!data.buses) return null;
   const [periods, daily] = [pricePeriods(), view.span === "days"];
-  const means = (values) =>
-    periods.map(([start, stop]) => values.slice(start, stop).reduce((a, b) => a + b) / (stop - start));
+  const weights = data.demand.map((mw) => Math.abs(mw) + 1e-9);
+  const sum = (period, values) =>
+    weights.slice(...period).reduce((total, weight, i) => total + weight * (values?.[period[0] + i] ?? 1), 0);
+  const means = (values) => periods.map((period) => sum(period, values) / sum(period));
   const x = periods.map(([start], index) => (daily ? index + 1 : timeOf(start)));
   const shared = { ...PRICE, x, mode: x.length > 1 ? "lines" : "markers" };
   const shape = daily ? "linear" : "hvh";
   const { low, high } = data.policies[view.policy].prices;
-  const edge = { ...shared, line: { width: 0, shape, color: colourOf(view.policy) } };
+  const edge = { ...shared, legendgroup: "band", line: { width: 0, shape, color: colourOf(view.policy) } };
   const band = [
-    { ...edge, name: "cheapest bus", y: means(low), showlegend: false },
-    { ...edge, name: "up to the dearest bus", y: means(high), fill: "tonexty", fillcolor: `${colourOf(view.policy)}30` },
+    { ...edge, name: "lowest bus", y: means(low), showlegend: false },
+    {
+      ...edge, name: "range over the buses", y: means(high), fill: "tonexty", fillcolor: `${colourOf(view.policy)}30`,
+      hovertemplate: "%{y:$,.2f}<extra>highest bus</extra>",
+    },
   ];
   const lines = data.policies.map(({ name, prices }, index) => ({
-    ...shared, name: label(name), y: means(prices.mean),
+    ...shared, uid: `policy-${index}`, name: label(name), y: means(prices.mean),
     line: { ...lineOf(index), shape, width: index === view.policy ? 2.5 : 1.2 },
   }));
   const congested = low.some((price, row) => price !== high[row]);
   const days = { type: "linear", title: axisTitle("scored day"), tick0: 0, dtick: Math.ceil(x.length / 8) };
   return draw("prices", [...(congested ? band : []), ...lines], {
-    hovermode: "x unified",
+    hovermode: "x unified", uirevision: "kept",
     xaxis: axis({ ...(daily ? days : { type: "date", hoverformat: "%Y-%m-%d %H:%M" }), showgrid: false, zeroline: false }),
     yaxis: priceAxis(),
   });
@@ -42,11 +47,9 @@ function drawPrices() {
 function drawBuses() {
   if (!data.buses) return null;
   const x = data.buses.map(String);
-  const traces = data.policies.map(({ name, prices }, index) => ({
-    ...PRICE, x, y: prices.bus, name: label(name), mode: "markers",
-    marker: { color: colourOf(index), size: x.length > 40 ? 4 : 8, opacity: index === view.policy ? 1 : 0.55 },
-  }));
-  return draw("buses", traces, {
+  const { name, prices } = data.policies[view.policy];
+  const marker = { color: colourOf(view.policy), size: x.length > 40 ? 5 : 8 };
+  return draw("buses", [{ ...PRICE, x, y: prices.bus, name: label(name), mode: "markers", marker }], {
     hovermode: "x unified",
     xaxis: axis({ type: "category", title: axisTitle("bus"), showgrid: false, nticks: 10, tickangle: 0 }),
     yaxis: priceAxis(),

@@ -78,6 +78,14 @@ def test_a_missing_or_changed_case_is_named(stored, tmp_path, capsys):
     assert len(run.flows(case=original)) == len(run.prices()) == 96
 
 
+def test_a_stored_scale_beyond_the_limits_of_new_runs_is_followed(stored):
+    path = stored / "result.json"
+    text = path.read_text("utf-8").replace('"ramp_scale": 1.0', '"ramp_scale": 1e12')
+    path.write_text(text, "utf-8")
+    run = load_results(stored)["mine"]
+    assert "ramps x 1e+12" in repr(run) and run.prices().notna().all(axis=None)
+
+
 def test_only_files_that_it_wrote_are_replaced_or_deleted(stored, capsys):
     assert main(["analyze", "result"]) == main(["analyze", "result"]) == 0
     edited = stored / "analysis" / "mine-prices.csv"

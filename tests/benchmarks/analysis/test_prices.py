@@ -117,8 +117,9 @@ def test_a_price_is_the_cost_of_more_demand_at_its_bus(name):
     assert max(checked) > 1  # so the line did bind
 
 
-@pytest.mark.parametrize("name", [*ODD_GRIDS, "ieee118", "rts73"])
+@pytest.mark.parametrize("name", [*ODD_GRIDS, "ieee118", "rts73", "rts73-uc"])
 def test_under_myopic_a_unit_loses_only_on_output_at_its_lower_limit(name):
+    """In these hours of rts73-uc, no unit that is worth running is ramped down for a stop."""
     case = odd_case(name) if name in ODD_GRIDS else load_case(name)
     run, units = run_of("myopic", case), case.grid.units
     prices = run.prices()[units.bus].to_numpy()

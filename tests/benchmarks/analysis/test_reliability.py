@@ -69,6 +69,17 @@ def test_a_very_short_line_and_twin_lines_do_not_split_the_grid():
             run.flows(bad)
 
 
+def test_a_grid_of_one_bus_has_prices_and_no_lines():
+    grid = triangle()
+    parts = {name: getattr(grid, name) for name in ("units", "farms", "loads")}
+    parts = {name: replace(part, bus=np.ones_like(part.bus)) for name, part in parts.items()}
+    lines = Lines(**{f.name: getattr(grid.lines, f.name)[:0] for f in fields(Lines)})
+    case = steady(tiny_case(replace(grid, buses=np.array([1]), lines=lines, **parts)), 250)
+    run = run_of("myopic", case, steps=2)
+    assert run.flows().shape == (2, 0) and run.prices()[1].tolist() == [6000, 6000]
+    assert run.reliability().n_minus_1_frequency == 0 == run.settlement().revenue.iloc[-1]
+
+
 def test_loss_of_load_by_hand():
     case = steady(tiny_case(triangle(ramp_up=floats(200, 200), ramp_down=floats(200, 200))), 100)
     demand, first = case.demand[:], case.episodes("validation")[0]

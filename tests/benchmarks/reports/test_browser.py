@@ -54,6 +54,21 @@ def click_when_hovered(page, chart):
     page.mouse.up()
 
 
+def test_prices_are_shown_by_day_by_step_and_by_bus(page, results):
+    name, run = list(results.items())[1]
+    prices, demand = run.prices(), run.trace.set_index("time").demand
+    daily = (prices[3] * demand).resample("D").sum() / demand.resample("D").sum()
+    assert list(series(page, "prices").values())[-2] == list(daily)
+    assert list(series(page, "buses").values()) == [list(prices.mean())]
+    assert page.locator("#buses-chart .legendtext").all_text_contents() == [name]
+    page.get_by_role("button", name="Hours of the dispatch chart").click()
+    page.get_by_role("button", name="Zoom in").click()
+    window = prices.tz_localize(None)[slice(*shown_times(page))]
+    low, high, _, own, _ = series(page, "prices").values()
+    assert [low, high, own] == [list(window.min(axis=1)), list(window.max(axis=1)), list(window[3])]
+    page.get_by_role("button", name="By day").click()
+
+
 def test_a_reader_finds_where_the_money_went(page, results):
     (_, first), (name, trace) = ((name, result.trace) for name, result in results.items())
     more = (trace.filter(like="_cost") - first.filter(like="_cost")).sum(axis=1)

@@ -4,6 +4,7 @@ import html
 import re
 import shutil
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ import pytest
 from benchmarks import evaluate_policy
 from benchmarks.api.results import PolicyResult, Results
 from benchmarks.cli import main
+from edgym import InputError
 from tests.release.episodes import FROZEN
 
 pytest.importorskip("plotly")
@@ -42,6 +44,26 @@ def report(results, case, tmp_path_factory):
 @pytest.fixture
 def released(tmp_path):
     return shutil.copytree(FROZEN / "result", tmp_path / "released")
+
+
+def test_payments_and_lines_follow_the_conditions(case, tmp_path):
+    rates = {"co2_t_per_mwh": np.array([1, 0.5])}
+    case = replace(case, grid=replace(case.grid, units=replace(case.grid.units, **rates)))
+    options = {"episodes": [4, 2], "episode_steps": 72, "load_scale": 1.2, "wind_shift": 3}
+    scaled = evaluate_policy("myopic", case, workers=0, **options)
+    path, run = scaled.report(tmp_path), scaled["myopic"]
+    ((row,),), ((line,),), table = tables(path, "prices"), tables(path, "lines"), run.settlement()
+    paid = (run.prices()[3].to_numpy() * (run.trace.demand - run.trace.shortfall)).mean() / 6
+    assert number(row["Loads pay"]) == pytest.approx(paid, abs=0.51)
+    assert number(row["Make-whole"]) == pytest.approx(table.make_whole.sum() / 144, abs=0.051)
+    tonnes = (run.trace.thermal_1 + run.trace.thermal_2 / 2).mean() / 6
+    assert number(row["CO₂"]) == pytest.approx(tonnes, abs=0.0051)
+    binding = 100 * (run.flows()[2] >= 0.99 * 65).mean()
+    assert 0 < number(line["Binding"]) == pytest.approx(binding, abs=0.0051)
+    assert "load x 1.2, wind shifted by 3: 2 weeks (episodes 2,4)" in path.read_text("utf-8")
+    plain = evaluate_policy("myopic", case, workers=0, **options | {"wind_shift": 0})
+    with pytest.raises(InputError, match="wind shifted by 3"):
+        Results([run, plain["myopic"]]).report(tmp_path)
 
 
 def test_the_summary_is_the_one_that_was_scored(results, report):
