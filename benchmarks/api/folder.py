@@ -12,6 +12,7 @@ from benchmarks.execution.checkpoint import discard, identities, read_any_format
 from benchmarks.execution.lock import locked
 from benchmarks.scoring.result import Summary
 from benchmarks.scoring.trace import Trace, write_csv
+from edgym import Case
 from edgym.errors import InputError
 from edgym.files import replacing, sha256, slug, write_json
 
@@ -62,7 +63,10 @@ class OutputFolder:
                 )
 
     def write(
-        self, summaries: Sequence[Summary], traces: Sequence[Sequence[Trace]]
+        self,
+        summaries: Sequence[Summary],
+        traces: Sequence[Sequence[Trace]],
+        cases: Sequence[Case | None] = (),
     ) -> list[dict[str, Any]]:
         """Write each policy's summary and episodes. Returns the summaries with the files' paths."""
         from benchmarks.reports import plots
@@ -71,11 +75,12 @@ class OutputFolder:
         # All is written aside first, so that a full disk leaves an earlier result as it was.
         aside, written = self._aside, []
         shutil.rmtree(aside, ignore_errors=True)
-        for summary, episodes, stem in zip(summaries, traces, self._stems, strict=True):
+        policies = zip(summaries, traces, cases or [None] * len(traces), self._stems, strict=True)
+        for summary, episodes, case, stem in policies:
             trace, picture = aside / f"{stem}.csv.gz", aside / f"{stem}.png"
             with replacing(trace) as file:
                 write_csv(file, episodes)
-            plots.save(plots.worst_hours_of(summary, Trace.joined(episodes)), picture)
+            plots.save(plots.worst_hours_of(summary, Trace.joined(episodes), case), picture)
             files = {"trace_sha256": sha256(trace), "trace": trace.name, "picture": picture.name}
             written.append({**summary, **files})
         write_json(aside / RESULT_FILE, {"format": written[0]["format"], "results": written})

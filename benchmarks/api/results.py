@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -49,7 +50,7 @@ class PolicyResult:
         """The hours around the policy's worst one, as `save` draws them."""
         from benchmarks.reports import plots
 
-        return plots.worst_hours_of(self.summary, Trace.joined(self._episodes))
+        return plots.worst_hours_of(self.summary, Trace.joined(self._episodes), self._pictured())
 
     def flows(
         self, without: int | None = None, *, case: str | Path | Case | None = None
@@ -82,6 +83,13 @@ class PolicyResult:
         Lines whose loss would split the grid are left out, and named in `splitting_lines`.
         """
         return self._analysis(case).reliability()
+
+    def _pictured(self) -> Case | None:
+        """The case, if a picture needs it for the units' names and outages, and it is found."""
+        if self._case is None and "online" in self._episodes[0].arrays():
+            with suppress(InputError):
+                self._case = find_case(self.summary)
+        return self._case
 
     def _analysis(self, given: str | Path | Case | None) -> Analysis:
         """It is kept, and with it the prices."""
@@ -138,7 +146,8 @@ class Results(Mapping[str, PolicyResult]):
         """Write the folder that `evaluate --out` writes. `load_results` reads it back."""
         with OutputFolder(folder, list(self), overwrite) as output:
             output.refuse_other_episodes([])
-            output.write(self._summaries(), [result._episodes for result in self.values()])
+            traces, cases = zip(*((r._episodes, r._pictured()) for r in self.values()), strict=True)
+            output.write(self._summaries(), traces, cases)
 
     def report(
         self, path: str | Path | None = None, *, case: str | Path | Case | None = None

@@ -167,13 +167,25 @@ def results_table(summaries: Sequence[Summary], labels: Sequence[str] | None = N
 def _header(summary: Summary) -> list[list[str]]:
     kinds = [kind for kind in _POWER if f"{kind}_mean" in summary]
     above, _, below = f"{risk_measure(summary)} std".partition(" ")
+    starts = "start_cost_mean" in summary
     return [
-        ["", "cost", "", above, "penalty", "penalty", *kinds, "ms a"],
+        [
+            "",
+            "cost",
+            "",
+            above,
+            *["starts", "starts"] * starts,
+            "penalty",
+            "penalty",
+            *kinds,
+            "ms a",
+        ],
         [
             "policy",
             "$/step",
             "95% interval",
             below,
+            *["$/step", "a week"] * starts,
             "$/step",
             "steps",
             *["MW"] * len(kinds),
@@ -188,6 +200,11 @@ def _row(summary: Summary, name: str) -> list[str]:
         dollars(summary["cost_mean"]),
         span(summary["cost_interval"]),
         dollars(summary["operating_cost_std"]),
+        *(
+            dollars(summary[key])
+            for key in ("start_cost_mean", "starts_per_week")
+            if key in summary
+        ),
         dollars(summary["penalty_mean"]),
         f"{summary['penalty_frequency']:.2%}",
         *(f"{summary[kind + '_mean']:,.1f}" for kind in _POWER if f"{kind}_mean" in summary),

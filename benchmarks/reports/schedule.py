@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.scoring.trace import Trace
 from edgym import Case
-from edgym.arrays import Floats
+from edgym.arrays import Floats, Ints
 from edgym.case import STEP
 from edgym.unit_status import Status, Statuses, merit_order, status_labels, statuses
 
@@ -32,3 +32,9 @@ class Schedule(NamedTuple):
         outage = case.exogenous_at((trace.time - case.start) // STEP)["outage"]
         found = statuses(arrays | {"outage": outage})[:, order]
         return cls([units.name[i] for i in order], found, legend, arrays["online"] @ units.pmax)
+
+    def tripped(self, rows: Ints) -> list[str]:
+        """The units that went from online into an outage within these consecutive steps."""
+        own = self.statuses[rows]
+        trips = (own[:-1] == Status.ONLINE) & (own[1:] == Status.OUTAGE)
+        return [self.names[unit] for unit in np.flatnonzero(trips.any(axis=0))]

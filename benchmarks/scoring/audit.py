@@ -159,7 +159,7 @@ def _verdict(
 
 
 def _change(units: Units, gaps: Floats) -> str:
-    """In words, from the differences in one decision's set-points and then in any orders."""
+    """In words, from the differences in a decision: its set-points, and last any orders."""
     set_points, orders = np.split(gaps, [len(gaps) - len(units) * len(units.order_bounds())])
     parts = [f"by {set_points.max():.3g} MW"] * bool(set_points.max() > TOLERANCE_MW)
     if len(changed := np.flatnonzero(orders > TOLERANCE_MW)):

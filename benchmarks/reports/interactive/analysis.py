@@ -33,9 +33,11 @@ class LineLoading(NamedTuple):
 
 
 def cost_parts(trace: Trace, case: Case | None) -> dict[str, Floats]:
-    """Dollars by step: `fuel`, any `storage`, and the penalty for each kind of violation."""
+    """Dollars by step: `fuel`, any `storage` and `start`, and each violation's penalty."""
     arrays = trace.arrays()
     parts = {key.removesuffix("_cost"): arrays[key] for key in arrays if key.endswith("_cost")}
+    if "commit" not in arrays:
+        parts.pop("start", None)  # with outages alone, it is always 0
     energy = np.column_stack([arrays[kind] for kind in VIOLATIONS]) / STEPS_PER_HOUR
     if case is not None:
         prices = np.array([getattr(case.grid.penalties, kind) for kind in VIOLATIONS])

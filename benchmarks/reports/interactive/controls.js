@@ -65,7 +65,8 @@ function show(week, first = -Infinity, last = Infinity) {
 
 // Show the rows from `start` to before `stop`, with some hours on either side.
 function showAround(start, stop) {
-  const margin = 6 * (data.policies[0].series.stored ? 18 : 6); // batteries are filled a day before
+  const { series, schedule } = data.policies[0];
+  const margin = 6 * (series.stored || schedule?.labels.starting ? 18 : 6); // both are planned a day before
   return show(weekOf(start), start - margin, stop + margin - 1);
 }
 

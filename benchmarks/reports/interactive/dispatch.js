@@ -3,9 +3,9 @@
 const TIME_AXIS = 34; // pixels
 const rowsOf = (event) => [Number(event.dataset.start), Number(event.dataset.stop)];
 
-// The panels of the dispatch chart, from top to bottom: [title, height, traces].
+// The panels of the dispatch chart, from top to bottom: [title, height, traces, any settings].
 function dispatchPanels(inWeek) {
-  const series = data.policies[view.policy].series;
+  const { series, schedule } = data.policies[view.policy];
   const line = (name, values, color, style) => ({
     name, y: inWeek(values), line: { color, width: 1.5, ...style },
   });
@@ -21,6 +21,7 @@ function dispatchPanels(inWeek) {
     );
   }
   supply.push(area("shortfall", series.shortfall, "shortfall", "supply"));
+  if (series.capacity) supply.push(line("online Pmax", series.capacity, css("text"), { width: 1, shape: "hvh", dash: "dot" }));
   const weather = kinds.flatMap((key) => [
     line(`${key} available`, data.available[key], css(key), { dash: "dot" }),
     { ...line(`${key} used`, series[key], css(key)), fill: "tonexty", fillcolor: `${css(key)}30` },
@@ -32,6 +33,7 @@ function dispatchPanels(inWeek) {
   }));
   return [
     ["Supply, MW", 250, [...supply, line("demand", data.demand, css("text"), { width: 2 })]],
+    schedule && unitsPanel(schedule, inWeek),
     ["Renewables, MW", 130, weather],
     several && ["Thermal, MW", 130, thermal],
     series.stored && ["Stored, MWh", 90, [line("stored energy", series.stored, css("battery"))]],
@@ -70,18 +72,22 @@ function drawDispatch() {
     }] : [],
   };
   let top = 1;
-  const traces = panels.flatMap(([title, own, traces], index) => {
+  const traces = panels.flatMap(([title, own, traces, settings = {}], index) => {
     const [id, xaxis] = index ? [index + 1, "x2"] : ["", "x"];
     top -= legendHeight(traces) / height;
-    layout[`legend${id}`] = { orientation: "h", x: 0, y: top, yanchor: "bottom", traceorder: "normal", bgcolor: "rgba(0,0,0,0)" };
+    layout[`legend${id}`] = {
+      orientation: "h", x: 0, y: top, yanchor: "bottom", traceorder: "normal", bgcolor: "rgba(0,0,0,0)",
+      ...settings.legend,
+    };
     const domain = [Math.max(top - own / height, 0), top];
     layout[`yaxis${id}`] = axis({
       domain, anchor: xaxis, title: axisTitle(title), rangemode: "tozero", zerolinecolor: css("rule"),
       autorangeoptions: { include: 1 }, // or rounding errors would fill an empty panel
+      ...settings.yaxis,
     });
     top = domain[0] - (index ? 0 : TIME_AXIS / height);
     const place = { x, xaxis, yaxis: `y${id}`, legend: `legend${id}`, mode: "lines", hovertemplate: "%{y:,.1f}" };
-    return traces.map((trace) => ({ ...trace, ...place }));
+    return traces.map((trace) => ({ ...place, ...trace }));
   });
   chart.style.height = `${layout.height}px`;
   return draw("dispatch", traces, layout);

@@ -57,6 +57,8 @@ def write(path: Path, policies: Sequence[Reported], case: Case | None) -> None:
         heading=escape(heading(first.summary)),
         layout=("several" if len(policies) > 1 else "single")
         + " batteries" * has_batteries
+        + " starts" * ("start" in first.parts)
+        + " units" * bool(first.schedule)
         + " priced" * bool(case),
         caveat=caveat(len(first.weekly["cost_mean"])),
         buttons="".join(buttons),
@@ -70,6 +72,8 @@ def write(path: Path, policies: Sequence[Reported], case: Case | None) -> None:
         style=asset("style.css"),
         data=base64.b64encode(gzip.compress(data.encode(), 6, mtime=0)).decode(),
         plotly=import_extra("plotly.offline", "report").get_plotlyjs(),
-        script="".join(map(asset, ("charts.js", "dispatch.js", "prices.js", "controls.js"))),
+        script="".join(
+            map(asset, ("charts.js", "units.js", "dispatch.js", "prices.js", "controls.js"))
+        ),
     )
     write_text(path, page)

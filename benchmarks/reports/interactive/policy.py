@@ -9,6 +9,7 @@ from benchmarks.analysis.run import Analysis
 from benchmarks.reports.formatting import risk_measure
 from benchmarks.reports.interactive import analysis
 from benchmarks.reports.interactive.prices import Market
+from benchmarks.reports.schedule import Schedule
 from benchmarks.scoring.comparison import Comparison, compare
 from benchmarks.scoring.metrics import run_metrics, weekly_metrics
 from benchmarks.scoring.result import Summary
@@ -16,6 +17,9 @@ from benchmarks.scoring.trace import VIOLATIONS, Trace
 from edgym import Case
 from edgym.arrays import Floats
 from edgym.case import STEPS_PER_HOUR
+from edgym.unit_status import Status, short_name
+
+_SUMMED = ("thermal", "wind", "solar", "battery", "stored")
 
 
 class Reported:
@@ -29,6 +33,7 @@ class Reported:
         self.weekly = weekly_metrics(episodes)
         self.metrics = run_metrics(episodes)
         self.parts = analysis.cost_parts(self.trace, run.case if run else None)
+        self.schedule = Schedule.of(self.trace, run.case if run else None)
         self.events = analysis.worst_events(self.trace)
         self.lines = analysis.busiest_lines(run) if run else []
         self.market = Market.of(run) if run else None
@@ -55,8 +60,10 @@ def chart_data(policies: Sequence[Reported], case: Case | None) -> dict[str, Any
 
     def own(policy: Reported) -> dict[str, Any]:
         arrays = policy.trace.arrays()
-        totals = {key: array.sum(axis=1) for key, array in arrays.items() if array.ndim > 1}
+        totals = {key: array.sum(axis=1) for key, array in arrays.items() if key in _SUMMED}
         series = totals | {kind: arrays[kind] for kind in VIOLATIONS}
+        if policy.schedule and policy.schedule.capacity is not None:
+            series["capacity"] = policy.schedule.capacity
         prices = policy.market.by_step | {"bus": policy.market.by_bus} if policy.market else {}
         return {
             "name": policy.name,
@@ -69,6 +76,7 @@ def chart_data(policies: Sequence[Reported], case: Case | None) -> dict[str, Any
             "hour": {k: _rounded(analysis.mean_by(hour, v, 24)) for k, v in policy.parts.items()},
             "series": {key: _rounded(values) for key, values in series.items()},
             "prices": {key: _rounded(values) for key, values in prices.items()},
+            "schedule": policy.schedule and _schedule_data(policy.schedule),
             "lines": [
                 {"name": f"line {line.line + 1}", "curve": _rounded(100 * line.duration_curve)}
                 for line in policy.lines
@@ -85,6 +93,16 @@ def chart_data(policies: Sequence[Reported], case: Case | None) -> dict[str, Any
         "demand": _rounded(shared.demand),
         "available": {k: _rounded(shared.arrays()[f"{k}_available"]) for k in shared.renewables},
         "policies": [own(policy) for policy in policies],
+    }
+
+
+def _schedule_data(schedule: Schedule) -> dict[str, Any]:
+    return {
+        "names": schedule.names,
+        "ticks": [short_name(name) for name in schedule.names],
+        "rows": [(row + ord("0")).tobytes().decode() for row in schedule.statuses.T],
+        "keys": [status.name.lower() for status in Status],
+        "labels": {status.name.lower(): label for status, label in schedule.legend.items()},
     }
 
 

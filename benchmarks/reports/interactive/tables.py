@@ -3,8 +3,11 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
+import numpy as np
+
 from benchmarks.reports import formatting
 from benchmarks.reports.formatting import dollars, milliseconds, span
+from benchmarks.reports.interactive.analysis import Event
 from benchmarks.reports.interactive.policy import Reported, by_cost
 from benchmarks.reports.payments import cells
 from benchmarks.scoring.metrics import operating_cost
@@ -62,10 +65,12 @@ def summary(policies: Sequence[Reported]) -> Html:
     compared, ranked = len(policies) > 1, by_cost(policies)
     least = ranked[0].metrics["cost_mean"] if len(ranked) > 1 else None
     kinds = " and ".join(policies[0].trace.renewables).replace("solar", "sun")
+    commits = "starts_per_week" in policies[0].metrics
     header = [
         "Policy",
         _above("Cost", "$ a step"),
         *[_above("Difference", "from the reference, $ a step")] * compared,
+        *[_above("Starts", "a week")] * commits,
         _above("Penalty", "$ a step"),
         _above("Penalty steps", "share"),
         _above("Unserved", "MWh a week"),
@@ -82,6 +87,7 @@ def summary(policies: Sequence[Reported]) -> Html:
                 tag("span", name(policy, index), *mark),
                 _above(tag("b", dollars(metrics["cost_mean"])), span(interval) if interval else ""),
                 *[for_each("reference", (_difference(policy, p) for p in policies))] * compared,
+                *([f"{metrics['starts_per_week']:,.1f}"] if commits else []),
                 dollars(metrics["penalty_mean"]),
                 f"{metrics['penalty_frequency']:.2%}",
                 f"{metrics['unserved_mwh_per_week']:,.1f}",
@@ -158,7 +164,8 @@ def events(policy: Reported, policies: Sequence[Reported]) -> Html:
     """The policy's worst events, and what the others paid in the same steps."""
     penalised, rows = policy.trace.penalised.any(), []
     others = [(index, other) for index, other in enumerate(policies) if other is not policy]
-    for start, stop in policy.events:
+    failures = [_failures(policy, event) for event in policy.events]
+    for (start, stop), failed in zip(policy.events, failures, strict=True):
         window, paid = policy.trace[start:stop], []
         for whose in [policy, *(other for _, other in others)]:
             steps = whose.trace[start:stop]
@@ -174,6 +181,7 @@ def events(policy: Reported, policies: Sequence[Reported]) -> Html:
                 tag("b", paid[0]),
                 f"{hours}:{steps_over}0",
                 *[", ".join(what)] * bool(penalised),
+                *[failed or "-"] * any(failures),
                 *paid[1:],
                 data_start=start,
                 data_stop=stop,
@@ -185,10 +193,21 @@ def events(policy: Reported, policies: Sequence[Reported]) -> Html:
         _above(measure.capitalize(), "$"),
         _above("Length", "h:min"),
         *[_above("Peak", "MW")] * bool(penalised),
+        *[_above("Failed", "while online")] * any(failures),
         *(_above(name(other, index), f"{measure}, $") for index, other in others),
     ]
     note = "" if penalised else "This policy has no penalty step. These are its costliest hours."
     return tag("div", tag("p", note), _table(header, rows, f"Worst events of {policy.name}"))
+
+
+def _failures(policy: Reported, event: Event) -> str:
+    """The units that tripped during the event, or in the hour before it."""
+    if not policy.schedule:
+        return ""
+    rows = np.arange(max(event.start - STEPS_PER_HOUR - 1, 0), event.stop)
+    rows = rows[policy.trace.episode[rows] == policy.trace.episode[event.start]]
+    names = policy.schedule.tripped(rows)
+    return ", ".join(names[:2]) + f" and {len(names) - 2} more" * (len(names) > 2)
 
 
 def lines(policy: Reported, case: Case) -> Html:
