@@ -18,11 +18,13 @@ nav:
       - docs/tutorials/own-grid.md
   - How-to guides:
       - docs/policies.md
+      - docs/forecasters.md
       - docs/evaluate.md
       - docs/report.md
       - docs/learning.md
       - docs/tasks.md
       - docs/storage.md
+      - docs/commitment.md
       - docs/own-case.md
       - docs/pyomo.md
       - docs/cluster.md
@@ -46,6 +48,7 @@ nav:
           - docs/reference/environments.md
           - docs/reference/cases.md
           - docs/reference/policies.md
+          - docs/reference/optimisers.md
   - Leaderboard: leaderboard.md
   - Changelog: CHANGELOG.md
 

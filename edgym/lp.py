@@ -141,12 +141,12 @@ class LinearProgram:
             self.highs.changeRowsBounds(rows.size, rows.ravel(), lower.ravel(), upper.ravel())
         )
 
-    def make_integer(self, columns: Index, node_limit: int) -> None:
+    def make_integer(self, columns: Index, node_limit: int, gap: float = 1e-6) -> None:
         """Make it a mixed-integer program. At the limit, `solve` gives the best that it found."""
         kinds = np.full(columns.size, highspy.HighsVarType.kInteger, dtype=np.uint8)
         self._check(self.highs.changeColsIntegrality(columns.size, columns.ravel(), kinds))
         self._options |= MIXED_INTEGER | {"mip_max_nodes": node_limit}
-        self._set_options(self._options | {"mip_rel_gap": 1e-6})
+        self._set_options(self._options | {"mip_rel_gap": gap})
 
     @property
     def stopped(self) -> bool:

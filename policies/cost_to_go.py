@@ -15,7 +15,7 @@ from policies.options import Configurable, Sweep, option
 from policies.solvers.problem import FirstStage, Scenario
 from policies.uncertainty.volatility import recent_volatility
 from policies.value.backpropagation import value_network
-from policies.value.basis import Basis
+from policies.value.basis import Basis, refuse_offline_units
 from policies.value.state import demand_features, residual_demand, wind_features
 from policies.value.storage import StorageValue
 from policies.value.valued_step import ValuedStep
@@ -40,6 +40,7 @@ class CostToGo(Configurable):
 
     def reset(self, grid: Grid, history: History) -> None:
         """Load the value, and begin an episode."""
+        refuse_offline_units(grid)
         content = stored.load(Path(self.file) if self.file else shipped_value(grid.name))
         self._policy = ValuePolicy(content, self.file or KIND, self)
         self._policy.reset(grid, history)
@@ -74,6 +75,7 @@ class ValuePolicy:
 
     def reset(self, grid: Grid, history: History) -> None:
         """Check that the value was fitted on this grid, and begin an episode."""
+        refuse_offline_units(grid)
         if _value_signature(grid) != self._fitted_on["grid"]:
             raise InputError(
                 f"{self._name} was fitted on {self._fitted_on['case']}, whose units or farms "

@@ -4,8 +4,11 @@ from dataclasses import dataclass
 
 from edgym import Action, Grid, History, Observation
 from edgym.arrays import Floats
-from policies.forecasting import Forecasting, lags_option
-from policies.solvers.problem import FirstStage, Objective, Scenario
+from policies.commitment.horizon import SamePeriods
+from policies.forecasting import Forecasting, Solve, lags_option
+from policies.solvers.backend import Backend
+from policies.solvers.periods import Periods
+from policies.solvers.problem import Constraints, FirstStage, Model, Objective, Plan, Scenario
 
 
 @dataclass(kw_only=True)
@@ -20,17 +23,16 @@ class LookAhead(Forecasting):
     def reset(self, grid: Grid, history: History) -> None:
         """Begin an episode."""
         super().reset(grid, history)
-        self._model = self.make_backend().model(
-            grid, self.periods, self.make_objective(), self.reserve_rule()
-        )
+        objective = self.make_objective()
+
+        def make(backend: Backend, grid: Grid, periods: Periods, added: Constraints) -> Model:
+            return backend.model(grid, periods, objective, added)
+
+        self._model = self._make_models(make, self.reserve_rule())
 
     def act(self, observation: Observation) -> Action:
         """The first step of the cheapest plan. That plan is then in `plan`."""
-        self.power_forecast.update(observation)
-        demand = self.demand_forecast(observation)
-        scenarios = [Scenario(available, demand) for available in self.make_paths(observation)]
-        self.plan = self._model.solve(FirstStage.seen_in(self.grid, observation), scenarios)
-        return self.plan.dispatch
+        return self._decide(observation, self._hedge(observation), self._model)
 
     def make_paths(self, observation: Observation) -> list[Floats]:
         """Each scenario's available MW, (later periods, farms + solar plants), at every step."""
@@ -39,3 +41,13 @@ class LookAhead(Forecasting):
     def make_objective(self) -> Objective:
         """The probabilities of those scenarios, and the weight of their worst ones."""
         return Objective()
+
+    def _hedge(self, observation: Observation) -> Solve:
+        self.power_forecast.update(observation)
+        paths, demand = self.make_paths(observation), self.demand_forecast(observation)
+
+        def solve(model: Model, first_stage: FirstStage, periods: SamePeriods) -> Plan:
+            load = periods.demand(demand)
+            return model.solve(first_stage, [Scenario(periods.path(each), load) for each in paths])
+
+        return solve

@@ -7,6 +7,7 @@ import numpy as np
 
 from edgym import Grid, History, Observation
 from edgym.arrays import Floats
+from policies.commitment.options import contingency_option, error_reserve_option
 from policies.la_ed import LookAhead
 from policies.options import Sweep, option
 from policies.solvers.problem import Constraint, RampProduct
@@ -19,6 +20,8 @@ class RampLookAhead(LookAhead):
 
     scale: float = option(1.0, "factor on the quantiles of past net-load errors", 0, 10)
     down: float = option(1.0, "factor on the prices of downward room", 0, 1)
+    error_reserve: float = error_reserve_option(1.0)
+    contingency: float = contingency_option(1.0)
 
     SWEEP: ClassVar[Sweep] = {"scale": (0.6, 0.8, 1.0, 1.2, 1.5)}
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from policies.commitment.options import contingency_option, error_reserve_option
 from policies.la_ed import LookAhead
 from policies.options import Sweep, option
 from policies.solvers.problem import Constraint, Reserve
@@ -14,6 +15,8 @@ class ReserveLookAhead(LookAhead):
 
     reserve: float = option(0.1, "fraction of forecast net load", 0, 1)
     deliverable: bool = option(False, "a unit's reserve and its move share one ramp limit")
+    error_reserve: float = error_reserve_option(1.0)
+    contingency: float = contingency_option(1.0)
 
     SWEEP: ClassVar[Sweep] = {"reserve": (0.025, 0.05, 0.1, 0.2, 0.3), "deliverable": (False, True)}
 

@@ -35,4 +35,6 @@ class RobustVolatile(RobustDynamic):
         at_risk = observation["available"] + 0.01 * self.grid.farms.capacity
         volatility = self._volatility(observation["speed"]) @ at_risk / at_risk.sum()
         # Real drops come at once: their quantiles grow far slower than a sum of equal errors.
-        return volatility * (self.gamma * self.decay ** np.arange(len(self.periods) - 1))
+        return volatility * (
+            super().set_sizes(observation) * self.decay ** np.arange(len(self.periods) - 1)
+        )

@@ -10,7 +10,7 @@ from edgym.case import STEPS_PER_DAY, STEPS_PER_HOUR
 from edgym.envs.single import DispatchEnv
 from edgym.interface import observe
 from edgym.io.new_case.commitment import relaxed
-from policies.clairvoyant import Clairvoyant
+from policies.clairvoyant import Clairvoyant, future
 from policies.myopic import Myopic
 
 DAYS = 4
@@ -137,7 +137,7 @@ def _run(env: DispatchEnv, policy: Myopic | Clairvoyant, episode: int) -> list[f
     rows = int(observation["step"][0]) + np.arange(env.episode_steps)
     policy.reset(grid, case.history(rows[0]))
     if isinstance(policy, Clairvoyant):
-        policy.foresee(np.hstack(list(case.available_at(rows).values())), case.demand[rows])
+        policy.foresee(*future(case, rows))
     for row in rows.tolist():
         observation, *_, info = env.step(policy.act(observation))
         dispatch = physics.Dispatch({assets.key: info[assets.key] for assets in grid.assets})

@@ -16,6 +16,7 @@ from edgym.case import STEP
 from edgym.envs.single import DispatchEnv
 from edgym.interface import read_action
 from policies.agents import Agent
+from policies.clairvoyant import future
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def _transitions(case: Case, source: Source, task: Task, recording: Recording) -
         policy.reset(case.grid, case.history(first))
         if source.is_bound:
             rows = np.arange(first, first + task.steps)
-            policy.foresee(np.hstack(list(case.available_at(rows).values())), case.demand[rows])
+            policy.foresee(*future(case, rows))
         behaviour = _Behaviour(policy, env, recording, random)
         for Progress.step in range(task.steps):
             actions.append(behaviour.act())

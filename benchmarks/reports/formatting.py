@@ -245,6 +245,15 @@ def _diagnostics(summary: Summary) -> str:
             parts.append(f"mean proven bound {dollars(counters['proven_bound'] / steps)} $")
             stopped = f"{counters['exact_stopped']:,.0f} of {counters['iterations']:,.0f}"
             parts.append(f"{stopped} exact searches stopped at the node limit")
+        if "commit_iterations" in counters:
+            plans = counters["plans"]
+            low, high = (
+                dollars(counters[f"commit_{end}_bound"] / plans) for end in ("lower", "upper")
+            )
+            parts.append(f"{counters['commit_iterations'] / plans:.2f} iterations a commitment")
+            parts.append(f"with mean bounds {low} to {high} $")
+    elif "lower_bound" in summary:
+        parts = [f"no policy can cost less than {dollars(summary['lower_bound'])} $/step (proven)"]
     else:
         parts = [f"{name} {value:,.6g}" for name, value in counters.items()]
     return f"{name_of(summary)}: {', '.join(parts)}" if parts else ""

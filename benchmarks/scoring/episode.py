@@ -21,6 +21,7 @@ from edgym.case import STEP
 from edgym.conditions import Conditions
 from edgym.envs.single import DispatchEnv
 from policies.agents.wrapped import WrappedAgent
+from policies.clairvoyant import future
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +82,7 @@ def run_steps(case: Case, source: Source, task: Task, steps: int) -> tuple[Episo
         Progress.step = 0
         deciding.call(policy.reset, case.grid, history)
         if source.is_bound:
-            rows = np.arange(first, first + task.steps)
-            policy.foresee(np.hstack(list(case.available_at(rows).values())), case.demand[rows])
+            policy.foresee(*future(case, np.arange(first, first + task.steps)))
         while len(infos) < steps:  # a wrapper may take several steps at a time
             Progress.step = len(infos)
             action = deciding.call(act, observation)

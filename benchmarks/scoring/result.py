@@ -20,7 +20,7 @@ from edgym.arrays import Floats
 from edgym.case import STEPS_PER_WEEK
 from edgym.conditions import Conditions
 
-PACKAGES = ("edgym", "gymnasium", "highspy", "numpy", "scipy", "statsmodels")
+PACKAGES = ("edgym", "gymnasium", "highspy", "numpy", "scipy")
 
 Summary = Mapping[str, Any]  # what `evaluate --json` prints for one policy
 
@@ -133,6 +133,8 @@ class Result:
             "policy_sha256": self.source_digest,
             "versions": {"python": platform.python_version(), **package_versions()},
         }
+        if self.is_bound and "lower_bound" in self.diagnostics:
+            content["lower_bound"] = self.diagnostics["lower_bound"] / self.steps
         if first is not None and first is not self:
             paired = compare(weekly, first.weekly["cost_mean"], self.is_bound != first.is_bound)
             paired = paired.in_episodes(self.numbers)

@@ -22,14 +22,22 @@ _WARM_UP = STEPS_PER_HOUR  # decisions, in which the models are built
 
 
 class TimedPolicy:
-    """Runs on through the test split, some steps a round. Only the decisions are timed."""
+    """Runs on through a split, some steps a round. Only the decisions are timed."""
 
-    def __init__(self, name: str, buses: int, steps: int, rounds: int, **options: Any) -> None:
-        case, self.steps = load_case(f"ieee{buses}"), steps
+    def __init__(
+        self,
+        name: str,
+        case_name: str,
+        steps: int,
+        rounds: int,
+        split: str = "test",
+        **options: Any,
+    ) -> None:
+        case, self.steps = load_case(case_name), steps
         self.policy: Any = make_policy(name, case.name, **options)
-        self._env = DispatchEnv(case, "test", "direct", episode_steps=_WARM_UP + rounds * steps)
+        self._env = DispatchEnv(case, split, "direct", episode_steps=_WARM_UP + rounds * steps)
         self._observation, _ = self._env.reset(options={"episode": 0})
-        self.policy.reset(case.grid, case.history(case.episodes("test")[0]))
+        self.policy.reset(case.grid, case.history(int(self._observation["step"][0])))
         self._run(Stopwatch(), _WARM_UP)
 
     def __call__(self, watch: Stopwatch) -> None:
@@ -51,7 +59,7 @@ class Recorder(TimedPolicy):
 
     def __init__(self, buses: int, rounds: int) -> None:
         self.windows: list[Window] = []
-        super().__init__("la_ed", buses, STEPS_PER_DAY, rounds)
+        super().__init__("la_ed", f"ieee{buses}", STEPS_PER_DAY, rounds)
 
     def decided(self, observation: Observation) -> None:
         """Keep the window of this decision."""
@@ -97,7 +105,7 @@ def beside_pypsa(rounds: int) -> Table:
     rows, rivals = [], []
     for buses in PYPSA_BUSES:
         recorder = Recorder(buses, rounds)
-        robust = TimedPolicy("rob_dus", buses, STEPS_PER_DAY, rounds)
+        robust = TimedPolicy("rob_dus", f"ieee{buses}", STEPS_PER_DAY, rounds)
         rivals.append(Rival(recorder))
         timings = take_turns(
             f"PyPSA, {buses} buses",
@@ -122,7 +130,7 @@ def beside_pyomo(rounds: int) -> Table:
     rows = []
     for buses, steps in PYOMO_STEPS.items():
         policies = {
-            solver: TimedPolicy("rob_dus", buses, steps, rounds, solver=solver)
+            solver: TimedPolicy("rob_dus", f"ieee{buses}", steps, rounds, solver=solver)
             for solver in ("highs", "pyomo")
         }
         timings = take_turns(f"Pyomo, {buses} buses", policies, rounds)

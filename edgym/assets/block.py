@@ -30,6 +30,8 @@ class ScenarioTree:
     steps: Floats  # (nodes,): the period's length
     duration: Floats  # (nodes,): the weight of the node's hourly cost in its scenario's cost
     weight: Floats  # (nodes,): and in the objective
+    period: Ints  # (nodes,): 0 for the present. The first scenario's nodes have these numbers
+    first_steps: Floats  # (nodes,): steps from the present one to the period's first
     priced: list[tuple[Floats, Index]] = field(default_factory=list)
 
     def columns(self, price: Floats | float, low: Floats | float, high: Floats | float) -> Index:

@@ -30,20 +30,23 @@ STATUS_COLUMNS = (*_COMMITMENT, *_RATES)
 
 
 class StatusBlock(UnitBlock):
-    """Until `set_online` is called, every unit can give from 0 to Pmax in the later periods."""
+    """The units of a dispatch model, whose commitment is given."""
 
-    def set_online(self, online: Floats, failed: Bools | bool = False) -> None:
-        """Follow a commitment: `online` is (nodes, units), and its row 0 is the present step's.
+    def follow(self, low: State, high: State, state: State) -> float:
+        """Follow `low["online"]`, (periods, units). Returns the fixed costs, which the LP lacks.
 
-        `failed`, (nodes - 1, units), marks outages, into which a unit need not ramp down.
+        `low["failed"]`, if there is one, marks outages, into which a unit need not ramp down.
         """
-        units, ramps = self.assets, self.ramps
+        units, ramps, tree = self.assets, self.ramps, self.tree
+        online = low["online"][tree.period]
         least = online * units.pmin
         self.set_limits(least[1:], online[1:] * units.pmax)
         # Ramps limit the output above Pmin, which is 0 while a unit is offline.
-        jump = (least[1:] - least[self.tree.parent])[ramps.place]
-        free = np.where(np.broadcast_to(failed, least[1:].shape)[ramps.place], np.inf, 0.0)
-        self.tree.lp.set_row_bounds(ramps.rows, jump - ramps.down - free, jump + ramps.up + free)
+        jump, free = (least[1:] - least[tree.parent])[ramps.place], np.zeros(len(ramps.rows))
+        if "failed" in low:
+            free[low["failed"][tree.period[1:]][ramps.place] > 0] = np.inf
+        tree.lp.set_row_bounds(ramps.rows, jump - ramps.down - free, jump + ramps.up + free)
+        return float(tree.duration[: len(low["online"])] @ low["online"] @ units.fixed_cost)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -101,6 +104,11 @@ class UnitsWithStatus(Units):
     def start_steps(self) -> Floats:
         """From the step of the order to the first step online."""
         return _whole_steps(self.start_hours)
+
+    @cached_property
+    def down_steps(self) -> Floats:
+        """The least number of steps from a unit's stop to its return, its start included."""
+        return read_only(np.maximum(self.min_down_steps, self.start_steps))
 
     @cached_property
     def priority(self) -> Floats:

@@ -22,7 +22,7 @@ class MemberForecast(PowerForecast):
         self, grid: Grid, history: History, request: Request, forecaster: Forecaster
     ) -> None:
         super().__init__(grid, history, request)
-        self._forecaster, self._steps = forecaster, int(self.periods.leads[-1])
+        self._forecaster, self._steps = forecaster, self.periods.reach
         self._name = getattr(forecaster, "name", None) or type(forecaster).__name__
         forecaster.reset(grid, history)
 

@@ -65,7 +65,10 @@ class DispatchModel:
         self.period = period = np.r_[0, np.tile(later, scenarios)]
         steps, duration = np.array(periods.steps, dtype=float)[period], periods.weights[period]
         share = np.r_[1.0, np.repeat(objective.probability, len(later)) * (1 - objective.risk)]
-        self.tree = tree = ScenarioTree(self.lp, parent, steps, duration, share * duration)
+        self.tree = tree = ScenarioTree(
+            self.lp, parent, steps, duration, share * duration, period, periods.first_steps[period]
+        )
+        self._periods, self._has_status = periods, grid.units.has_status
         self._fixed_cost = float(grid.units.fixed_cost.sum()) * float(periods.weights.sum())
 
         prices = zip(grid.assets, model_prices(grid), strict=True)
@@ -88,6 +91,10 @@ class DispatchModel:
 
     def solve(self, first_stage: FirstStage, scenarios: Sequence[Scenario]) -> Plan:
         """The best first stage for these scenarios, and its cost with them."""
+        if self._has_status:
+            first_stage = first_stage.with_status(self.grid.units, self._periods)
+            units: Any = self.blocks["thermal"]
+            self._fixed_cost = units.follow(first_stage.low, first_stage.high, first_stage.state)
         low, high, demand, state = first_stage
         available, later = scenarios[0]
         if len(scenarios) > 1:
@@ -143,7 +150,10 @@ class DispatchModel:
         probability = np.array(objective.probability)
         threshold = self.lp.add_columns(objective.risk, -INF, INF)
         duration = self.tree.duration[self._nodes, None]
-        terms = [(duration * price, columns[self._nodes]) for price, columns in self.tree.priced]
+        terms = [
+            (duration * np.broadcast_to(price, columns.shape)[self._nodes], columns[self._nodes])
+            for price, columns in self.tree.priced
+        ]
         terms.append((np.array(-1.0), threshold))
         if objective.tail:
             excess = self.lp.add_columns(objective.risk * probability / objective.tail, 0.0, INF)

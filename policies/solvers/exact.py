@@ -68,6 +68,11 @@ class ExactSearch:
                 f"the exact search can't take batteries or solar plants, and {grid.name} has "
                 f"{' and '.join(others)}: use inner=alternating"
             )
+        if grid.units.has_status:
+            raise InputError(
+                f"the exact search can't take commitment or outages, and {grid.name} has them: "
+                "use inner=alternating"
+            )
         periods = Periods.of(horizon)
         if (periods.weights != 1).any():
             raise InputError(

@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edgym.arrays import Floats, read_only
 from edgym.case import STEPS_PER_HOUR
@@ -38,6 +41,24 @@ class Periods:
     def leads(self) -> Floats:
         """(periods,): steps from the present one to the last of each period."""
         return read_only(np.cumsum(self.steps) - 1.0)
+
+    @cached_property
+    def first_steps(self) -> Floats:
+        """(periods,): steps from the present one to the first of each period."""
+        return read_only(self.leads - self.steps + 1)
+
+    @cached_property
+    def reach(self) -> int:
+        """The steps of all later periods."""
+        return sum(self.steps[1:])
+
+    def ten_minute_part(self) -> "Periods":
+        """Up to the first longer period."""
+        return Periods(tuple(takewhile(lambda steps: steps == 1, self.steps)), self.discount)
+
+    def by_step(self, values: NDArray[Any]) -> NDArray[Any]:
+        """(steps, n): each of the rows `values`, (periods, n), for every step of its period."""
+        return values.repeat(self.steps, axis=0)
 
     @cached_property
     def weights(self) -> Floats:

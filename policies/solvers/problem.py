@@ -11,6 +11,7 @@ from edgym import Grid, Observation, physics
 from edgym.arrays import Floats
 from edgym.assets.asset import State
 from edgym.physics import Dispatch
+from policies.solvers.periods import Periods
 
 TIE_BREAK = 1e-5  # $/MWh; a hundred times the solver's tolerance, and far below any real price
 UNMET_RESERVE_PRICE = 500.0  # $/MWh
@@ -31,7 +32,19 @@ class FirstStage(NamedTuple):
 
     def fixed_at(self, dispatch: Dispatch) -> "FirstStage":
         """With the first stage decided, what is left of a model is the recourse problem."""
-        return FirstStage(dispatch, dispatch, self.demand, self.state)
+        fixed = Dispatch(self.low, **dispatch)
+        return FirstStage(fixed, fixed, self.demand, self.state)
+
+    def within(self, low: Floats, high: Floats) -> "FirstStage":
+        """With bounds on who is `online`, (periods, units). A dispatch model follows `low`."""
+        sides = Dispatch(self.low, online=low), Dispatch(self.high, online=high)
+        return FirstStage(*sides, self.demand, self.state)
+
+    def with_status(self, units: Any, periods: Periods) -> "FirstStage":
+        """If it does not say who is online later, that is as if no order came."""
+        if "online" in self.low:
+            return self
+        return self.within(*[units.online_ahead(self.state, periods.first_steps)] * 2)
 
 
 class Scenario(NamedTuple):
@@ -62,6 +75,11 @@ class Objective:
     def worst_of(cls, scenarios: int) -> "Objective":
         """The worst case among this many scenarios."""
         return cls((1 / scenarios,) * scenarios, risk=1.0) if scenarios > 1 else cls()
+
+    def by_period(self, values: Floats) -> Floats:
+        """(periods, n): the mean over the scenarios of `values`, which is (nodes, n)."""
+        later = values[1:].reshape(len(self.probability), -1, values.shape[1])
+        return np.vstack([values[:1], np.tensordot(self.probability, later, 1)])
 
 
 @dataclass(frozen=True)
@@ -98,6 +116,13 @@ def listed(constraints: Constraints) -> list[Constraint]:
     return (
         list(constraints) if isinstance(constraints, Sequence) else [*filter(None, [constraints])]
     )
+
+
+class Limits(NamedTuple):
+    """Where a mixed-integer program ends. Unlike a time limit, these give results that repeat."""
+
+    nodes: int
+    gap: float  # relative
 
 
 class Plan(NamedTuple):

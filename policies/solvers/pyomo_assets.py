@@ -50,33 +50,48 @@ def give(parameter: Any, values: Floats) -> None:
         entry.value = value
 
 
-def _units(m: Any, units: Units, price: Floats) -> Cost:
+def thermal_output(m: Any, units: Units, price: Floats, online: Any, failed: Callable) -> Cost:
+    """Add the units' output. `online[k, t, i]` says who runs, and `failed(k, t, i)` who can't."""
     points = units.kinks
-    m.UNITS = pyo.Set(initialize=range(len(units)))
     m.BREAKPOINTS = pyo.Set(initialize=range(len(points)))
     m.thermal = pyo.Var(m.NODES, m.UNITS)
     m.beyond = pyo.Var(m.NODES, m.BREAKPOINTS, within=pyo.NonNegativeReals)
 
+    def above(k: int, t: int, i: int) -> Any:
+        return m.thermal[k, t, i] - units.pmin[i] * online[k, t, i]
+
     @m.Constraint(m.LATER, m.UNITS)
-    def thermal_limits(m: Any, k: int, t: int, i: int) -> Any:
-        return units.pmin[i], m.thermal[k, t, i], units.pmax[i]
+    def thermal_least(m: Any, k: int, t: int, i: int) -> Any:
+        return above(k, t, i) >= 0
+
+    @m.Constraint(m.LATER, m.UNITS)
+    def thermal_most(m: Any, k: int, t: int, i: int) -> Any:
+        return m.thermal[k, t, i] <= units.pmax[i] * online[k, t, i]
 
     @m.Constraint(m.LATER, m.UNITS)
     def thermal_ramp(m: Any, k: int, t: int, i: int) -> Any:
-        move = m.thermal[k, t, i] - m.thermal[*before(k, t), i]
         span = units.pmax[i] - units.pmin[i] + 1  # stands in for a ramp without limit
         down, up = (distance(m, t) * ramp[i] for ramp in (units.ramp_down, units.ramp_up))
-        return -min(down, span), move, min(up, span)
+        move = above(k, t, i) - above(*before(k, t), i)
+        return -min(down, span) - span * failed(k, t, i), move, min(up, span)
 
     @m.Constraint(m.NODES, m.BREAKPOINTS)
     def beyond_breakpoint(m: Any, k: int, t: int, n: int) -> Any:
-        return m.beyond[k, t, n] >= m.thermal[k, t, int(points.unit[n])] - points.above[n]
+        i = int(points.unit[n])
+        return m.beyond[k, t, n] >= m.thermal[k, t, i] - points.above[n] * online[k, t, i]
 
     return lambda k, t: (
-        sum(price[i] * m.thermal[k, t, i] for i in m.UNITS)
+        sum(price[i] * m.thermal[k, t, i] + units.fixed_cost[i] * online[k, t, i] for i in m.UNITS)
         + sum(points.rise[n] * m.beyond[k, t, n] for n in m.BREAKPOINTS)
-        + float(units.fixed_cost.sum())
     )
+
+
+def _units(m: Any, units: Units, price: Floats) -> Cost:
+    m.UNITS = pyo.Set(initialize=range(len(units)))
+    for name, usual in (("online", 1.0), ("failed", 0.0)):
+        given = pyo.Param(m.NODES, m.UNITS, mutable=units.has_status, initialize=usual)
+        m.add_component(name, given)
+    return thermal_output(m, units, price, m.online, lambda *at: m.failed[at])
 
 
 def _renewable(m: Any, assets: Renewable, price: Floats, entries: Any) -> Cost:

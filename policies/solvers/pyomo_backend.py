@@ -12,12 +12,15 @@ from edgym.arrays import Floats
 from edgym.case import STEPS_PER_HOUR
 from edgym.physics import Dispatch, line_flows
 from policies.solvers.backend import Backend
+from policies.solvers.clusters import Clusters
 from policies.solvers.line_limits import VIOLATED_MW
 from policies.solvers.periods import Periods
 from policies.solvers.polyhedron import Polyhedron, SetOptimiser
 from policies.solvers.problem import (
+    Constraint,
     Constraints,
     FirstStage,
+    Limits,
     Marginals,
     Model,
     Objective,
@@ -26,6 +29,7 @@ from policies.solvers.problem import (
     listed,
 )
 from policies.solvers.pyomo_assets import give
+from policies.solvers.pyomo_commitment import STATE
 from policies.solvers.pyomo_model import dispatch_model, limit_line
 from policies.solvers.pyomo_solving import HIGHS, find_solver, session
 
@@ -38,6 +42,8 @@ class PyomoBackend(Backend):
     `policies.solvers.pyomo_model` lists the components. What is added must leave the model
     feasible in every scenario.
     """
+
+    merges_units = False  # so that an added constraint can name a unit by its row
 
     def __init__(self, solver_name: str = "highs", extend: Extension | None = None) -> None:
         self.solver_name = "highs" if solver_name == "pyomo" else solver_name
@@ -53,10 +59,19 @@ class PyomoBackend(Backend):
         reserve: Constraints = (),
     ) -> Model:
         """A dispatch model of `horizon` periods, with the added constraints."""
-        model = dispatch_model(grid, Periods.of(horizon), objective or Objective(), listed(reserve))
-        if self.extend:
-            self.extend(model, grid)
-        return PyomoDispatchModel(grid, model, self.solver_name)
+        problem = grid, Periods.of(horizon), objective or Objective(), listed(reserve)
+        return PyomoDispatchModel(self, *problem)
+
+    def commitment_model(
+        self,
+        grid: Grid,
+        periods: Periods,
+        objective: Objective,
+        constraints: list[Constraint],
+        limits: Limits | None = None,
+    ) -> Model:
+        """The relaxation of the commitment; with `limits`, the mixed-integer program."""
+        return PyomoDispatchModel(self, grid, periods, objective, constraints, limits)
 
     def set_optimiser(self) -> SetOptimiser:
         """What finds the worst path of an uncertainty set, with the same solver."""
@@ -66,9 +81,22 @@ class PyomoBackend(Backend):
 class PyomoDispatchModel:
     """A `Model`. A line's limit joins it at a node once a solution has violated it there."""
 
-    def __init__(self, grid: Grid, model: Any, solver_name: str) -> None:
-        self.grid, self.model = grid, model
-        self._session = session(solver_name, model)
+    def __init__(
+        self,
+        backend: PyomoBackend,
+        grid: Grid,
+        periods: Periods,
+        objective: Objective,
+        constraints: list[Constraint],
+        limits: Limits | None = None,
+    ) -> None:
+        self.grid, self._periods, self._objective = grid, periods, objective
+        self.model = model = dispatch_model(grid, periods, objective, constraints)
+        if limits:
+            model.online.domain = pyo.Binary
+        if backend.extend:
+            backend.extend(model, grid)
+        self._session = session(backend.solver_name, model, limits)
         self._nodes = list(model.NODES)
         self._limited = np.zeros((len(self._nodes), len(grid.lines)), dtype=bool)
 
@@ -79,7 +107,9 @@ class PyomoDispatchModel:
         demand = np.concatenate(
             [first_stage.demand[None], *(scenario.demand for scenario in scenarios)]
         )
-        for key in first_stage.low:
+        if grid.units.has_status:
+            self._give_status(first_stage.with_status(grid.units, self._periods))
+        for key in (assets.key for assets in grid.assets):
             give(m.component(f"{key}_low"), first_stage.low[key])
             give(m.component(f"{key}_high"), first_stage.high[key])
         if len(grid.batteries):
@@ -97,10 +127,30 @@ class PyomoDispatchModel:
             over = np.abs(line_flows(grid, schedule, demand)) > grid.lines.limit + VIOLATED_MW
             if not (over & ~self._limited).any():
                 now = Dispatch({key: output[0] for key, output in schedule.items()})
+                if isinstance(grid.units, Clusters):
+                    online = _values(m.online).reshape(len(self._nodes), -1)
+                    now["online"] = self._objective.by_period(online)
                 return Plan(now, pyo.value(m.objective) / STEPS_PER_HOUR)
             for node, line in np.argwhere(over & ~self._limited).tolist():
                 limit_line(m, grid, self._nodes[node], line)
             self._limited |= over
+
+    @property
+    def stopped(self) -> bool:
+        """Whether the last solve ended at its node limit."""
+        return self._session.stopped
+
+    def _give_status(self, first_stage: FirstStage) -> None:
+        m, (low, high, _, state) = self.model, first_stage
+        if isinstance(self.grid.units, Clusters):
+            give(m.online_low, low["online"])
+            give(m.online_high, high["online"])
+            for name in STATE:
+                give(m.component(name), state[name])
+        else:
+            period = [t for _, t in self._nodes]
+            give(m.online, low["online"][period])
+            give(m.failed, 1.0 * low.get("failed", 0 * low["online"])[period])
 
     def schedule(self) -> Dispatch:
         """Of the last solve: a row for the first stage, then one for each later node."""

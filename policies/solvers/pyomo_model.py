@@ -10,6 +10,7 @@ A node (k, t) is period t of scenario k. The present is the node `NOW`, which al
 | `demand`, `available` | node and load; later node and farm | what the uncertainty comes to |
 | `shortfall`, `surplus`, `overload` | node; for overload also line | what is penalised |
 | `solar`, `battery`, `stored` | node and plant or battery | if the case has them |
+| `online` | node and unit | who runs: a variable in a commitment model, and else a parameter |
 | `steps` | period | its length, in steps of ten minutes |
 | `cost` | node | fuel, storage and penalties |
 """
@@ -21,12 +22,21 @@ import numpy as np
 import pyomo.environ as pyo
 
 from edgym import Grid, InputError
+from policies.solvers.clusters import Clusters
 from policies.solvers.periods import Periods
+from policies.solvers.priced_reserve import CommittedReserve, NextStepReserve
 from policies.solvers.problem import Constraint, Objective, RampProduct, Reserve, model_prices
 from policies.solvers.pyomo_assets import FORMULATIONS, NOW, Cost, Node, pinned
+from policies.solvers.pyomo_commitment import committed_units
+from policies.solvers.pyomo_priced_reserve import add_committed_reserve, add_next_step_reserve
 from policies.solvers.pyomo_reserves import add_ramp_product, add_reserve
 
-_CONSTRAINTS: dict[type, Any] = {Reserve: add_reserve, RampProduct: add_ramp_product}
+_CONSTRAINTS: dict[type, Any] = {
+    Reserve: add_reserve,
+    RampProduct: add_ramp_product,
+    CommittedReserve: add_committed_reserve,
+    NextStepReserve: add_next_step_reserve,
+}
 
 
 def dispatch_model(
@@ -38,7 +48,9 @@ def dispatch_model(
     m.LINES = pyo.Set(initialize=[n for n, most in enumerate(grid.lines.limit) if most < math.inf])
     m.SCENARIOS = pyo.Set(initialize=range(len(objective.probability)))
     m.FUTURES = pyo.SetOf(m.SCENARIOS)  # its released name
-    m.steps = pyo.Param(range(len(periods)), initialize=dict(enumerate(periods.steps)))
+    m.PERIODS = pyo.Set(initialize=range(len(periods)))
+    m.steps = pyo.Param(m.PERIODS, initialize=dict(enumerate(periods.steps)))
+    m.first_step = pyo.Param(m.PERIODS, initialize=dict(enumerate(periods.first_steps.tolist())))
     later = [(k, t) for k in m.SCENARIOS for t in range(1, len(periods))]
     m.LATER = pyo.Set(initialize=later, dimen=2)
     m.NODES = pyo.Set(initialize=[NOW, *m.LATER], dimen=2)
@@ -50,7 +62,8 @@ def dispatch_model(
     pinned(m, "demand", m.NODES, m.LOADS)
     costs = []
     for assets, price in zip(grid.assets, model_prices(grid), strict=True):
-        costs.append(FORMULATIONS[assets.key](m, assets, price))
+        add = committed_units if isinstance(assets, Clusters) else FORMULATIONS[assets.key]
+        costs.append(add(m, assets, price))
         _first_stage(m, assets.key, len(assets))
     _network(m, grid)
     m.updates = []

@@ -23,7 +23,7 @@ def add_reserve(m: Any, grid: Grid, reserve: Reserve) -> tuple[Cost, Update]:
 
     @m.Constraint(m.NODES, m.UNITS)
     def headroom(m: Any, k: int, t: int, i: int) -> Any:
-        return m.thermal[k, t, i] + m.reserve[k, t, i] <= units.pmax[i]
+        return m.thermal[k, t, i] + m.reserve[k, t, i] <= units.pmax[i] * m.online[k, t, i]
 
     batteries, spare = grid.batteries, range(len(grid.batteries))
     m.battery_reserve = pyo.Var(m.NODES, spare, within=pyo.NonNegativeReals)
@@ -47,7 +47,8 @@ def add_reserve(m: Any, grid: Grid, reserve: Reserve) -> tuple[Cost, Update]:
         called = m.thermal[k, t, i] + m.reserve[k, t, i]
         if (k, t) == NOW:
             return called <= m.thermal_high[i]
-        return called - m.thermal[*before(k, t), i] <= units.ramp_up[i] * distance(m, t)
+        jump = units.pmin[i] * (m.online[k, t, i] - m.online[*before(k, t), i])
+        return called - m.thermal[*before(k, t), i] - jump <= units.ramp_up[i] * distance(m, t)
 
     def update(first_stage: FirstStage, demand: Floats, usable: Floats) -> None:
         now = sum(first_stage.high[assets.key].sum() for assets in grid.renewables)
@@ -91,14 +92,17 @@ def add_ramp_product(m: Any, grid: Grid, product: RampProduct) -> tuple[Cost, Up
 
 
 def _limits(m: Any, assets: Any, room: Any, way: int, t: int, n: int) -> list[Any]:
-    output, (low, high) = m.component(assets.key), assets.bounds
+    output, (low, high), jump = m.component(assets.key), (side[n] for side in assets.bounds), 0.0
+    if assets.has_status:
+        low, high = (side[n] * m.online[0, t, n] for side in (assets.pmin, assets.pmax))
+        jump = low - assets.pmin[n] * m.online[*before(0, t), n]
     called = output[0, t, n] + way * room
-    limits = [called <= high[n] if way == UP else called >= low[n]]
+    limits = [called <= high if way == UP else called >= low]
     if way == UP and hasattr(assets, "available_key"):
         limits.append(called <= m.component(assets.available_key)[0, t, n])
     ramps = getattr(assets, "ramp_up" if way == UP else "ramp_down", None)
     if ramps is not None and ramps[n] < math.inf:
-        limits.append(way * (called - output[*before(0, t), n]) <= ramps[n])
+        limits.append(way * (called - output[*before(0, t), n] - jump) <= ramps[n])
     if assets.key == "battery":
         stored, eta = m.stored[0, t, n], math.sqrt(assets.efficiency[n])
         limits.append(room <= (eta * stored if way == UP else (assets.energy[n] - stored) / eta))

@@ -12,13 +12,16 @@ from pyomo.contrib import appsi
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from edgym.errors import InputError, SolveError
-from edgym.lp import single_threaded
+from edgym.lp import MIXED_INTEGER, single_threaded
+from policies.solvers.problem import Limits
 
 HIGHS = ("highs", "appsi_highs")
 
 
 class Session(Protocol):
     """A solver that is tied to one model."""
+
+    stopped: bool  # whether the last solve ended at its node limit
 
     def solve(self) -> None:
         """Leave the optimum in the model's variables, or raise `SolveError`."""
@@ -27,9 +30,9 @@ class Session(Protocol):
         """Of the last solve: the objective's slope in each right-hand side."""
 
 
-def session(solver_name: str, model: Any) -> Session:
-    """The session that suits this solver."""
-    return _Highs(model) if solver_name in HIGHS else _ByName(solver_name, model)
+def session(solver_name: str, model: Any, limits: Limits | None = None) -> Session:
+    """The session that suits this solver. Only HiGHS is told a mixed-integer program's `limits`."""
+    return _Highs(model, limits) if solver_name in HIGHS else _ByName(solver_name, model, limits)
 
 
 def find_solver(name: str) -> Any:
@@ -50,8 +53,8 @@ def find_solver(name: str) -> Any:
 class _Highs:
     """Persistent: only changed parameters and new rows are sent, and the basis is kept."""
 
-    def __init__(self, model: Any) -> None:
-        self._model = model
+    def __init__(self, model: Any, limits: Limits | None) -> None:
+        self._model, self._limits, self.stopped = model, limits, False
         self._start()
 
     def _start(self) -> None:
@@ -60,6 +63,9 @@ class _Highs:
         solver.highs_options = {"threads": 1, "solver": "simplex", "output_flag": False}
         # A warm start can cycle for ever, and is then tried again cold.
         solver.highs_options["simplex_iteration_limit"] = 10_000 + 20 * self._model.nvariables()
+        if self._limits:
+            ends = {"mip_max_nodes": self._limits.nodes, "mip_rel_gap": self._limits.gap}
+            solver.highs_options |= MIXED_INTEGER | ends
         for unchanging in ("constraints", "vars", "named_expressions", "objective"):
             setattr(solver.update_config, f"update_{unchanging}", False)
 
@@ -67,7 +73,9 @@ class _Highs:
         for _ in ("warm", "cold"):
             results = single_threaded(lambda: self._solver.solve(self._model))
             ending = results.termination_condition
-            if ending == appsi.base.TerminationCondition.optimal:
+            optimal = ending == appsi.base.TerminationCondition.optimal
+            self.stopped = not optimal and bool(self._limits and results.best_feasible_objective)
+            if optimal or self.stopped:
                 self._solver.load_vars()
                 return
             self._start()
@@ -79,9 +87,12 @@ class _Highs:
 
 
 class _ByName:
-    def __init__(self, name: str, model: Any) -> None:
+    stopped = False
+
+    def __init__(self, name: str, model: Any, limits: Limits | None) -> None:
         self._name, self._solver, self._model = name, find_solver(name), model
-        model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+        if not limits:
+            model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
 
     def solve(self) -> None:
         if isinstance(self._solver, PersistentSolver):  # these do not notice changed parameters

@@ -20,6 +20,7 @@ def add_ramp_product(model: Any, product: RampProduct) -> Update:
     grid, tree, lp = model.grid, model.tree, model.lp
     held = np.flatnonzero((model.period >= 1) & (model.period <= product.periods))
     units, thermal = grid.units, model.blocks["thermal"].columns[held]
+    with_status = []
 
     def reach(assets: Any, sign: int, ramp: Floats | float) -> Index:
         """Columns (nodes, assets) for an output that is within the ramp of the node before."""
@@ -27,7 +28,9 @@ def add_ramp_product(model: Any, product: RampProduct) -> Update:
         output = lp.add_columns(np.zeros((len(held), len(assets))), low, high)
         move = np.broadcast_to(ramp, output.shape)
         binds, earlier = move < high - low, model.blocks[assets.key].columns[tree.parent[held - 1]]
-        lp.add_rows(-INF, move[binds], (sign, output[binds]), (-sign, earlier[binds]))
+        rows = lp.add_rows(-INF, move[binds], (sign, output[binds]), (-sign, earlier[binds]))
+        if assets.has_status:
+            with_status.append((output, rows, sign, move, binds))
         return output
 
     up = [(1.0, reach(units, 1, units.ramp_up)), (-1.0, thermal)]
@@ -47,6 +50,11 @@ def add_ramp_product(model: Any, product: RampProduct) -> Update:
         lp.set_column_bounds(most, np.zeros(most.shape), usable[held - 1])
         lp.set_column_bounds(unmet, np.zeros(unmet.shape), widths)
         lp.set_row_bounds(rows, widths.sum(axis=-1), np.full(rows.shape, INF))
+        for output, ramps, sign, move, binds in with_status:
+            online = first_stage.low["online"][tree.period]
+            jump = (online[held] - online[tree.parent[held - 1]]) * units.pmin
+            lp.set_column_bounds(output, online[held] * units.pmin, online[held] * units.pmax)
+            lp.set_row_bounds(ramps, np.full(len(ramps), -INF), (move + sign * jump)[binds])
 
     return update
 

@@ -19,7 +19,7 @@ def add_reserve(model: Any, reserve: Reserve) -> Update:
     units, thermal = grid.units, model.blocks["thermal"].columns
     held = tree.columns(np.zeros(len(units)), 0.0, units.ramp_up)
     unmet = tree.columns(UNMET_RESERVE_PRICE, 0.0, INF)
-    lp.add_rows(-INF, np.broadcast_to(units.pmax, held.shape), (1.0, thermal), (1.0, held))
+    headroom = lp.add_rows(-INF, np.tile(units.pmax, (len(held), 1)), (1.0, thermal), (1.0, held))
     offers = [(1.0, held), (1.0, unmet)]
     if len(batteries := grid.batteries):
         block = model.blocks["battery"]
@@ -32,7 +32,7 @@ def add_reserve(model: Any, reserve: Reserve) -> Update:
     if reserve.deliverable:
         within_reach = lp.add_rows(-INF, units.pmax, (1.0, thermal[0]), (1.0, held[0]))
         later = (1.0, thermal[1:]), (1.0, held[1:]), (-1.0, thermal[tree.parent])
-        lp.add_rows(-INF, units.ramp_up * tree.distance, *later)
+        ramps = lp.add_rows(-INF, units.ramp_up * tree.distance, *later)
 
     def update(first_stage: FirstStage, demand: Floats, usable: Floats) -> None:
         now = np.concatenate([first_stage.high[assets.key] for assets in grid.renewables])
@@ -40,5 +40,11 @@ def add_reserve(model: Any, reserve: Reserve) -> Update:
         lp.set_row_bounds(requirement, required, np.full(len(required), INF))
         if reserve.deliverable:
             lp.set_row_bounds(within_reach, np.full(len(units), -INF), first_stage.high["thermal"])
+        if units.has_status:
+            online, free = first_stage.low["online"][tree.period], np.full(held.shape, -INF)
+            lp.set_row_bounds(headroom, free, online * units.pmax)
+            if reserve.deliverable:
+                jump = (online[1:] - online[tree.parent]) * units.pmin
+                lp.set_row_bounds(ramps, free[1:], units.ramp_up * tree.distance + jump)
 
     return update

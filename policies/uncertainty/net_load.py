@@ -1,5 +1,7 @@
 """Quantiles of the net load's past errors one step ahead, which size a ramp product."""
 
+from functools import partial
+
 import numpy as np
 
 from edgym import Grid, History, Observation
@@ -15,11 +17,19 @@ PROBABILITY = (np.r_[0.5, EXCEEDED[:-1]] + EXCEEDED) / 2
 LEVELS = 8  # classes of available renewable power, with as many past steps in each
 
 
+def past_net_load(grid: Grid, history: History, steps: Ints) -> Floats:
+    """(steps, 3), MW: available renewable power, that minus its forecast, and demand minus its."""
+    power = sum(each.available_in(history)[steps].sum(axis=1) for each in grid.renewables)
+    expected = sum(each[steps].sum(axis=1) for each in renewable_forecasts(grid, history).values())
+    demand = history.demand_series.total[steps] - history.forecast_series.total[steps]
+    return np.column_stack([power, power - expected, demand])
+
+
 def error_quantiles(steps: Ints, rows: Floats) -> tuple[Floats, Floats]:
     """The edges between the levels, and the quantiles (levels, up and down, EXCEEDED), in MW.
 
-    Each of `rows` holds a step's available renewable power, that power minus its forecast, and the
-    demand minus its forecast. The renewables' error is expected to last, and the demand's is not.
+    `rows` are as `past_net_load` gives them. The renewables' error is expected to last, and the
+    demand's is not.
     """
     power, renewable, demand = rows.T
     unbroken = np.diff(steps) == 1
@@ -36,15 +46,7 @@ class NetLoadTracker:
 
     def __init__(self, grid: Grid, history: History, days: int) -> None:
         self._renewables = grid.renewables
-        forecasts = renewable_forecasts(grid, history)
-
-        def past(steps: Ints) -> Floats:
-            power = sum(each.available_in(history)[steps].sum(axis=1) for each in grid.renewables)
-            expected = sum(forecast[steps].sum(axis=1) for forecast in forecasts.values())
-            demand = history.demand_series.total[steps] - history.forecast_series.total[steps]
-            return np.column_stack([power, power - expected, demand])
-
-        self._series = TrailingSeries(history, days, past)
+        self._series = TrailingSeries(history, days, partial(past_net_load, grid, history))
         self._present = PresentForecast(grid, history)
 
     def quantiles(self, observation: Observation) -> Floats:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from edgym import Grid
+from edgym import Grid, InputError
 from edgym.arrays import Floats
 
 UP_LEADS = (1, 2, 4, 8, 16)
@@ -31,6 +31,15 @@ class Coefficients(NamedTuple):
     weight: Floats  # (..., terms), $/MWh
     margin: Floats  # (..., terms), MW
     width: Floats  # (..., terms), MW
+
+
+def refuse_offline_units(grid: Grid) -> None:
+    """The value is a function of a fleet that is always online."""
+    if grid.units.has_status:
+        raise InputError(
+            f"cost_to_go needs units that are always online, and {grid.name} has commitment or "
+            "outages: use another optimiser, such as res_la_ed"
+        )
 
 
 class Basis:

@@ -16,7 +16,14 @@ from edgym.arrays import Floats
 from edgym.case import WINDOW
 from policies.network import Network
 from policies.value.backpropagation import Adam, loss_gradients, random_network
-from policies.value.basis import SEGMENTS, UP_LEADS, Basis, Coefficients, logistic
+from policies.value.basis import (
+    SEGMENTS,
+    UP_LEADS,
+    Basis,
+    Coefficients,
+    logistic,
+    refuse_offline_units,
+)
 from policies.value.copper_plate import CopperPlate
 from policies.value.state import DEMAND_FEATURES, WIND_FEATURES, demand_features, residual_demand
 from policies.value.wind_samples import SAMPLES, sample_wind
@@ -50,6 +57,7 @@ def fit_value(
 
     `gusts` is as for `sample_wind`, and `progress` is called after each of the `updates`.
     """
+    refuse_offline_units(grid)
     random, basis = np.random.default_rng(seed), Basis(grid, np.float32)
     samples = sample_wind(grid, history, random, min(SAMPLES, updates * BATCH_SIZE), gusts)
     days = np.flatnonzero(history.usable[:-WINDOW])

@@ -48,7 +48,7 @@ def test_tables_are_markdown_with_three_digits():
 
 def test_contenders_alternate_and_only_a_solver_is_found_inside_highs():
     order, run = [], highspy.Highs.run
-    player = decisions.TimedPolicy("rob_dus", 14, steps=72, rounds=2)
+    player = decisions.TimedPolicy("rob_dus", "ieee14", steps=72, rounds=2)
 
     def idle(watch):
         order.append("idle")

@@ -11,10 +11,12 @@ from policies.solvers.problem import FirstStage, Scenario
 from tests.tiny import batteries, floats, triangle
 
 
-def schedule(model, state, demand):
+def schedule(model, state, demand, **status):
     state = state | {"wind": floats(0), "available": floats(0), "demand": floats(demand)}
     later = Scenario(np.zeros((5, 1)), np.full((5, 1), float(demand)))
-    model.solve(FirstStage.seen_in(model.grid, state), [later])
+    first_stage = FirstStage.seen_in(model.grid, state)
+    first_stage.low.update(status)
+    model.solve(first_stage, [later])
     return model.schedule()
 
 
@@ -23,11 +25,11 @@ def test_a_unit_follows_its_commitment():
     model = DispatchModel(replace(grid, units=UnitsWithStatus.of(grid.units)), 6)
     state = {"thermal": floats(0, 100), "online": floats(0, 1)}
     online = np.c_[floats(0, 1, 1, 1, 1, 0), np.ones(6)]
-    model.blocks["thermal"].set_online(online)
     # The cheap unit ramps up from Pmin, and must be within a ramp of it before it stops.
-    assert schedule(model, state, 100).thermal[:, 0] == approx([0, 45, 50, 55, 48, 0])
-    model.blocks["thermal"].set_online(online, failed=online[1:] == 0)
-    assert schedule(model, state, 100).thermal[:, 0] == approx([0, 45, 50, 55, 60, 0])
+    stops = schedule(model, state, 100, online=online)
+    assert stops.thermal[:, 0] == approx([0, 45, 50, 55, 48, 0])
+    fails = schedule(model, state, 100, online=online, failed=online == 0)
+    assert fails.thermal[:, 0] == approx([0, 45, 50, 55, 60, 0])
 
 
 def test_a_battery_keeps_to_the_limits_of_each_period():

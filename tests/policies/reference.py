@@ -11,6 +11,7 @@ import numpy as np
 from edgym.assets.thermal import CostBreakpoints
 from edgym.envs.single import DispatchEnv
 from edgym.grid import Loads
+from policies.clairvoyant import future
 from policies.solvers.problem import model_prices
 from tests.tiny import floats, triangle
 
@@ -101,7 +102,7 @@ def steps_of(policy, case, steps, episode=0):
     policy.reset(case.grid, case.history(first))
     if hasattr(policy, "foresee"):
         rows = np.arange(first, first + steps)
-        policy.foresee(np.hstack(list(case.available_at(rows).values())), case.demand[rows])
+        policy.foresee(*future(case, rows))
     for _ in range(steps):
         following, _, _, _, info = env.step(policy.act(observation))
         yield observation, info

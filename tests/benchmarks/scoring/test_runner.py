@@ -202,4 +202,4 @@ def test_the_parent_loads_no_policy():
         "r.make_plans([r.Run('rob_dus')]); print(json.dumps(list(sys.modules)))"
     )
     output = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True).stdout
-    assert not {"statsmodels", "matplotlib", "distributed", "torch"} & set(json.loads(output))
+    assert not {"matplotlib", "distributed", "torch"} & set(json.loads(output))

@@ -277,6 +277,6 @@ for env in gymnasium.make("edgym/IEEE118-v0"), gymnasium.make_vec("edgym/IEEE14-
     env.reset()
     env.step(env.action_space.sample())
 import policies.agents.shipped
-print({"torch", "pyomo", "statsmodels", "matplotlib"} & set(sys.modules))
+print({"torch", "pyomo", "matplotlib"} & set(sys.modules))
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

@@ -42,7 +42,7 @@ def test_another_data_folder_and_no_heavy_import(original, tmp_path):
     shutil.copytree(original, tmp_path / "ieee14")
     code = (
         "import sys, edgym; print(len(edgym.load_case('ieee14').grid.buses),"
-        "{'torch', 'matplotlib', 'statsmodels', 'openpyxl'} & set(sys.modules))"
+        "{'torch', 'matplotlib', 'openpyxl'} & set(sys.modules))"
     )
     environment = os.environ | {"EDGYM_DATA": str(tmp_path)}
     result = subprocess.run(
