@@ -39,9 +39,11 @@ class Quiet(SimpleHTTPRequestHandler):
 
 @pytest.fixture
 def page(tmp_path):
-    build = [sys.executable, "-m", "mkdocs", "build", "--quiet", "--site-dir", tmp_path]
-    subprocess.run(build, cwd=ROOT, env=os.environ | {"NO_MKDOCS_2_WARNING": "1"}, check=True)
-    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Quiet, directory=tmp_path)) as server:
+    if not (site := os.environ.get("EDGYM_SITE")):  # `make test` has built it already
+        site = tmp_path
+        build = [sys.executable, "-m", "mkdocs", "build", "--quiet", "--site-dir", tmp_path]
+        subprocess.run(build, cwd=ROOT, env=os.environ | {"NO_MKDOCS_2_WARNING": "1"}, check=True)
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Quiet, directory=site)) as server:
         Thread(target=server.serve_forever, daemon=True).start()
         address = f"http://127.0.0.1:{server.server_port}"
         with new_page(base_url=address, viewport={"width": 1280, "height": 800}) as page:
