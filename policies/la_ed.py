@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from edgym import Action, Grid, History, Observation
 from edgym.arrays import Floats
 from policies.commitment.horizon import SamePeriods
 from policies.forecasting import Forecasting, Solve, lags_option
+from policies.options import option
 from policies.solvers.backend import Backend
 from policies.solvers.periods import Periods
 from policies.solvers.problem import Constraints, FirstStage, Model, Objective, Plan, Scenario
@@ -19,14 +22,16 @@ class LookAhead(Forecasting):
     """
 
     lags: int = lags_option()
+    commit_scenarios: int = option(3, "commitment: neighbouring scenarios are merged to so many", 1)
 
     def reset(self, grid: Grid, history: History) -> None:
         """Begin an episode."""
         super().reset(grid, history)
         objective = self.make_objective()
+        merged, self._merging = objective.merged(self.commit_scenarios)
 
         def make(backend: Backend, grid: Grid, periods: Periods, added: Constraints) -> Model:
-            return backend.model(grid, periods, objective, added)
+            return backend.model(grid, periods, objective if grid is self.grid else merged, added)
 
         self._model = self._make_models(make, self.reserve_rule())
 
@@ -48,6 +53,7 @@ class LookAhead(Forecasting):
 
         def solve(model: Model, first_stage: FirstStage, periods: SamePeriods) -> Plan:
             load = periods.demand(demand)
-            return model.solve(first_stage, [Scenario(periods.path(each), load) for each in paths])
+            own = paths if model is self._model else np.tensordot(self._merging, paths, 1)
+            return model.solve(first_stage, [Scenario(periods.path(each), load) for each in own])
 
         return solve

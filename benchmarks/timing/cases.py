@@ -16,6 +16,17 @@ from edgym.case import STEPS_PER_DAY
 SHIPPED = ("ieee14", "ieee118", "rts73")
 CONGESTED, CONGESTED_ENVS = ("case118_ieee__api", "case300_ieee__api"), 256
 MEDIUM, LARGE = "case300_ieee", "case9241_pegase"
+FORECASTING = (
+    "la_ed",
+    "res_la_ed",
+    "ramp_product",
+    "rob_sus1",
+    "rob_sus2",
+    "rob_dus",
+    "rob_vol",
+    "stochastic",
+    "cost_to_go",
+)
 GAMMA = {"gamma": 1.0}  # for grids that have no tuned options
 
 
@@ -52,6 +63,15 @@ def decisions(rounds: int, baseline: Path | None) -> Table:
     _, ieee118, rts73 = measured.values()
     note = _ratio("A decision on `rts73`", rts73, ieee118)
     return _table("Decisions of `rob_dus` on the shipped cases", measured, note)
+
+
+def policies(rounds: int, baseline: Path | None) -> Table:
+    """Every policy that forecasts, at its tuned options."""
+    sizes = {"ieee14": STEPS_PER_DAY, "rts73": 12}
+    workloads = [
+        Workload(case, 0, n, policy=name) for case, n in sizes.items() for name in FORECASTING
+    ]
+    return _table("Decisions of each policy", measure("policies", workloads, rounds, baseline))
 
 
 def large_grid(rounds: int, baseline: Path | None) -> Table:
@@ -111,13 +131,15 @@ def _ratio(what: str, measured: Measured, ieee118: Measured) -> str:
 
 def _table(title: str, measured: Mapping[Workload, Measured], note: str = "") -> Table:
     are_steps = all(work.num_envs for work in measured)
-    header = ["case", "environments", "µs a step"] if are_steps else ["case", "ms a decision"]
+    header = (
+        ["case", "environments", "µs a step"] if are_steps else ["case", "policy", "ms a decision"]
+    )
     scale, rows = 1e6 if are_steps else 1e3, []
     if any(each.baseline is not None for each in measured.values()):
         header += ["baseline", "speed-up", "costs differ by"]
     for work, (ours, baseline, difference) in measured.items():
         row = [f"`{Path(work.case).stem.removeprefix('pglib_opf_')}`"]
-        row += [*[str(work.num_envs)] * are_steps, spread(scale * ours)]
+        row += [str(work.num_envs) if are_steps else f"`{work.policy}`", spread(scale * ours)]
         if baseline is not None:
             row += [spread(scale * baseline), speed_up(ours, baseline), f"{difference:.1g}"]
         rows.append(row + [""] * (len(header) - len(row)))

@@ -18,12 +18,13 @@ _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLI
 
 @dataclass(frozen=True)
 class Workload:
-    """Random steps of `num_envs` environments; with 0 of them, decisions of `rob_dus`."""
+    """Random steps of `num_envs` environments; with 0 of them, decisions of `policy`."""
 
     case: str  # a shipped one's name, or the path of a MATPOWER file
     num_envs: int
     steps: int  # a round
     options: dict[str, float] = field(default_factory=dict, hash=False)  # of the policy
+    policy: str = "rob_dus"
 
 
 def checked_folder(folder: Path) -> Path:
@@ -65,10 +66,8 @@ class Checkout:
 
     def run(self, workload: Workload, steps: int) -> float:
         """The CPU seconds of the workload's next `steps`."""
-        process, request = (
-            self._process,
-            [workload.case, workload.num_envs, workload.options, steps],
-        )
+        process = self._process
+        request = [workload.case, workload.num_envs, workload.policy, workload.options, steps]
         assert process.stdin and process.stdout
         with suppress(OSError):  # it has ended, which the missing answer shows
             print(json.dumps(request), file=process.stdin, flush=True)

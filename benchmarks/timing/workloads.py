@@ -56,10 +56,10 @@ def random_steps(case: edgym.Case, num_envs: int) -> Round:
     return one_round
 
 
-def decisions(case: edgym.Case, options: dict[str, float]) -> Round:
-    """`rob_dus` through the test split. An episode's first decision includes the policy's reset."""
+def decisions(case: edgym.Case, name: str, options: dict[str, float]) -> Round:
+    """A policy through the test split. An episode's first decision includes the policy's reset."""
     env: Any = gymnasium.make("edgym/Dispatch-v0", case=case, split="test", control="direct")
-    policy = make_policy("rob_dus", case.name, **options)
+    policy = make_policy(name, case.name, **options)
 
     def each_step() -> Iterator[tuple[float, float]]:
         for episode in cycle(range(env.unwrapped.episode_count)):
@@ -89,12 +89,12 @@ def serve() -> None:
     """Go on with a workload for the steps that each request asks for."""
     running: dict[str, Round] = {}
     for line in sys.stdin:
-        name, num_envs, options, steps = json.loads(line)
+        name, num_envs, policy, options, steps = json.loads(line)
         with redirect_stdout(sys.stderr):
-            if (key := repr((name, num_envs, options))) not in running:
+            if (key := repr((name, num_envs, policy, options))) not in running:
                 case = case_of(name)
                 running[key] = (
-                    random_steps(case, num_envs) if num_envs else decisions(case, options)
+                    random_steps(case, num_envs) if num_envs else decisions(case, policy, options)
                 )
             seconds, cost = running[key](steps)
         print(json.dumps([seconds, cost, peak_mb()]), flush=True)

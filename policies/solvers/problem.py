@@ -1,7 +1,7 @@
 """What a multi-period dispatch model is asked and what it answers, whichever library solves it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
 
@@ -75,6 +75,16 @@ class Objective:
     def worst_of(cls, scenarios: int) -> "Objective":
         """The worst case among this many scenarios."""
         return cls((1 / scenarios,) * scenarios, risk=1.0) if scenarios > 1 else cls()
+
+    def merged(self, most: int) -> tuple["Objective", Floats]:
+        """With neighbouring scenarios merged, and the matrix that gives each group's mean."""
+        count = len(self.probability)
+        group = np.arange(count) * min(most, count) // count
+        shares = (group == np.unique(group)[:, None]) * np.array(self.probability)
+        total = shares.sum(axis=1)
+        return replace(self, probability=tuple(total.tolist())), shares / np.maximum(total, 1e-300)[
+            :, None
+        ]
 
     def by_period(self, values: Floats) -> Floats:
         """(periods, n): the mean over the scenarios of `values`, which is (nodes, n)."""
