@@ -21,6 +21,7 @@ nav:
       - docs/forecasters.md
       - docs/evaluate.md
       - docs/report.md
+      - docs/analysis.md
       - docs/learning.md
       - docs/tasks.md
       - docs/storage.md

@@ -34,7 +34,7 @@ class Shifted:
         episodes = tuple(episode for result in self.results for episode in result.episodes)
         weekly = self._weekly()
         interval = _widest(map(cost_interval, weekly))
-        content = replace(others[0], episodes=episodes).summary() | {
+        content: dict[str, Any] = replace(others[0], episodes=episodes).summary() | {
             "weeks": len(one.episodes),
             "episodes": one.numbers,
             "wind_shift": 0,
