@@ -3,10 +3,8 @@
 A pickle holds the order of sets, the names of files and notebook cells, and line numbers.
 """
 
-import dis
 import hashlib
 import io
-import itertools
 import os
 import sys
 import threading
@@ -16,7 +14,7 @@ from pathlib import Path, PurePath
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from benchmarks.execution.pickling import Packer, variables
+from benchmarks.execution.pickling import CACHED_FUNCTION, Packer, variables
 from benchmarks.execution.user_code import blocks, imports, read_code
 from edgym.arrays import ReadOnly
 
@@ -26,25 +24,49 @@ _STATELESS = (type(threading.Lock()), type(threading.RLock()))
 
 
 class Fingerprint(Packer):
-    """Walks through all that the value leads to. It also notes what the code imports and names."""
+    """Walks through all that the value leads to. It also notes what the code imports and names.
 
-    def __init__(self, value: Any, sends: Callable[[str], bool], shared: list[Any] | None) -> None:
-        super().__init__(sends, shared)
+    Unless the value `travels`, what can't be pickled only leaves the hash incomplete.
+    """
+
+    def __init__(self, value: Any, sends: Callable[[str], bool], travels: bool) -> None:
+        super().__init__(sends)
         self.modules, self.imports, self.strings = set[str](), set[str](), set[str]()
+        self.classes: list[type] = []
+        self.travels, self.is_complete = travels, True
         self._names = set[str]()  # of attributes and variables
-        self._lists: dict[int, list[Any] | None] = {}  # variables; None for one that is read
-        self._errors: list[type] = []
-        self.dump(value)
+        self._add(value)
         while new := sorted(set(filter(sends, self._wanted())) - self.modules):
             self.modules.update(new)
             for name in new:
-                items = sorted(variables(name).items())
-                self.dump((name, [item for item in items if item[0] not in _PLACES]))
+                for key, variable in sorted(variables(sys.modules[name]).items()):
+                    if key not in _PLACES:
+                        self._add((name, key, variable))
         self.digest = hashlib.sha256(self.file.getbuffer()).hexdigest()
-        self.is_complete = not shared
-        # In the caller's process these need no copy: the exceptions that it may catch, and its
-        # logs. A list that the code only appends to can't change a decision.
-        self.callers = [*self._errors, *(it for it in self._lists.values() if it is not None)]
+
+    def _add(self, value: Any) -> None:
+        try:
+            self.dump(value)
+        except Exception:
+            if self.travels:
+                raise
+            self.is_complete = False
+
+    def reducer_override(self, value: Any) -> Any:
+        """How a value is hashed."""
+        reduced = super().reducer_override(value)
+        if self.travels or isinstance(value, type | FunctionType):
+            return reduced
+        if reduced is not NotImplemented:
+            if isinstance(value, CACHED_FUNCTION) and value.cache_info().currsize:
+                self.is_complete = False  # the episodes get its answers, which can't be read
+            return reduced
+        try:
+            reduce = self.dispatch_table.get(type(value))
+            return reduce(value) if reduce else value.__reduce_ex__(self.proto)
+        except Exception:  # the walk goes on, to find the other classes
+            self.is_complete = False
+            return type, (type(value),)
 
     def _wanted(self) -> set[str]:
         """Modules that are named, their packages, and the submodules that may be attributes."""
@@ -54,33 +76,24 @@ class Fingerprint(Packer):
         wanted = {".".join(parts[: end + 1]) for parts in named for end in range(len(parts))}
         return wanted | {f"{package}.{name}" for package in self.modules for name in self._names}
 
-    def _function(self, function: FunctionType) -> Any:
-        if (reduced := super()._function(function)) is not NotImplemented:
-            state = reduced[2][1]
-            del state["_cloudpickle_submodules"]  # whichever happen to be imported
-            code = function.__code__
-            self.imports.update(imports(code, function.__globals__.get("__package__")))
-            cells = zip(code.co_freevars, function.__closure__ or (), strict=True)
-            scope = state["__globals__"] | {name: _content(cell) for name, cell in cells}
-            for block in blocks(code):
-                self._scan(block, scope)
+    def _class(self, kind: type) -> Any:
+        if (reduced := super()._class(kind)) is not NotImplemented and len(reduced) > 2:
+            self.classes.append(kind)
         return reduced
 
-    def _scan(self, code: CodeType, scope: dict[str, Any]) -> None:
-        self._names.update(code.co_names)
-        if {"import_module", "__import__", "modules"} & set(code.co_names):
-            self.imports.update(text for text in code.co_consts if isinstance(text, str))
-        for step, after in itertools.pairwise(dis.get_instructions(code)):
-            is_variable = step.opname in ("LOAD_GLOBAL", "LOAD_DEREF")
-            if is_variable and type(value := scope.get(step.argval)) is list:
-                appends = after.argval in ("append", "extend")
-                self._lists[id(value)] = self._lists.get(id(value), value) if appends else None
+    def _function(self, function: FunctionType) -> Any:
+        if (reduced := super()._function(function)) is not NotImplemented:
+            del reduced[2][1]["_cloudpickle_submodules"]  # whichever happen to be imported
+            self.imports.update(imports(function.__code__, function.__globals__.get("__package__")))
+            for code in blocks(function.__code__):
+                self._names.update(code.co_names)
+                if {"import_module", "__import__", "modules"} & set(code.co_names):
+                    self.imports.update(text for text in code.co_consts if isinstance(text, str))
+        return reduced
 
     def _is_users(self, value: Any) -> bool:
         if is_users := super()._is_users(value):
             self.imports.add(value.__module__)
-            if isinstance(value, type) and issubclass(value, BaseException):
-                self._errors.append(value)
         return is_users
 
     def persistent_id(self, value: Any) -> Any:
@@ -101,18 +114,11 @@ class Fingerprint(Packer):
             cached = partial(getattr, type(value))
             own = [k for k in vars(value) if not isinstance(cached(k, None), cached_property)]
             return [type(value), *(getattr(value, name) for name in own)]
-        if self.shared is not None and isinstance(value, (*_STATELESS, io.TextIOWrapper)):
+        if not self.travels and isinstance(value, (*_STATELESS, io.TextIOWrapper)):
             return [type(value).__name__, getattr(value, "name", None)]
         if type(value).__name__ == "CPUDispatcher":  # Numba's, which draws an id
             return [value.py_func]
         if (torch := sys.modules.get("torch")) and isinstance(value, torch.Tensor):
             flat = value.detach().cpu().to_dense().reshape(-1).contiguous()
             return [str(value.dtype), list(value.shape), flat.view(torch.uint8).numpy()]
-        return super().persistent_id(value) if id(value) in self._places else None
-
-
-def _content(cell: Any) -> Any:
-    try:
-        return cell.cell_contents
-    except ValueError:  # not yet assigned
         return None

@@ -1,9 +1,10 @@
-"""Gives every episode the user's modules anew: copies from memory, or files as they were read."""
+"""Gives every episode the user's modules anew: their files are run, and memory is laid on top."""
 
 import importlib
 import sys
+import warnings
 import zlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from importlib.util import spec_from_file_location
@@ -39,6 +40,8 @@ def importing(source: Source) -> Iterator[None]:
     """Within this block the source's modules can be imported. Afterwards the caller's are back."""
     before, files, finder = dict(sys.modules), set(map(str, source.files)), _Frozen(source.files)
     hidden = _having(before if files else {}, "__file__", files.__contains__) - {"__main__"}
+    if source.spec.kind not in ("file", "module"):  # the caller's objects need its own modules
+        hidden -= {name for held in source.snapshots if not held.travels for name in held.modules}
     for name in sorted(hidden):
         _put(name, None)
     # Our packages hide a user's of the same name, so their modules are looked up behind ours.
@@ -57,6 +60,28 @@ def importing(source: Source) -> Iterator[None]:
         new = {name: it for name, it in list(sys.modules.items()) if it is not before.get(name)}
         for name in sorted(hidden | _having(new, "__loader__", lambda it: isinstance(it, _Frozen))):
             _put(name, before.get(name))
+
+
+def run_modules(names: Iterable[str]) -> dict[str, ModuleType]:
+    """Import modules that come from memory, for what their files do to libraries."""
+    modules = {}
+    for name in names:
+        show, warnings.showwarning = warnings.showwarning, lambda *_: None  # the caller had them
+        try:
+            try:
+                module = importlib.import_module(name)
+            finally:
+                warnings.showwarning = show
+        except (Exception, SystemExit) as error:
+            warnings.warn(
+                f"the file of the module {name} can't be run again ({error!r}), so episodes may "
+                "lack what it does to libraries",
+                stacklevel=1,
+            )
+        else:
+            if isinstance(getattr(module, "__loader__", None), _Frozen):  # never the caller's own
+                modules[name] = module
+    return modules
 
 
 def install(modules: Mapping[str, ModuleType]) -> None:

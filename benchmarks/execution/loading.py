@@ -14,8 +14,10 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from benchmarks.execution.importing import import_file, importing, install
+from benchmarks.execution.copying import Memo, copied, own_attributes
+from benchmarks.execution.importing import import_file, importing, install, run_modules
 from benchmarks.execution.in_process import IN_PROCESS
+from benchmarks.execution.pickling import unpack
 from benchmarks.execution.sources import Source
 from benchmarks.execution.specs import Spec, plain
 from benchmarks.execution.user_code import is_library
@@ -74,7 +76,7 @@ def _holds(policy: Any, name: str) -> bool:
 
 @contextmanager
 def loaded(source: Source, case_name: str, warn: Any = "ignore") -> Iterator[Policy | WrappedAgent]:
-    """A new policy. The user's classes and modules are new too, so that no episode inherits state.
+    """A new policy, which inherits no state but the variables that it shares with the caller.
 
     `warn` is the filter for warnings about trained agents, which `describe` reports once.
     """
@@ -82,9 +84,12 @@ def loaded(source: Source, case_name: str, warn: Any = "ignore") -> Iterator[Pol
     for path, content in source.files.items():
         if path.suffix != ".py" and path.read_bytes() != content:
             raise InputError(f"{path} changed during the run: score a copy that stays as it is")
-    with importing(source), warnings.catch_warnings():
+    classes = dict.fromkeys(kind for held in source.snapshots for kind in held.classes)
+    sent = [held for held in source.snapshots if held.travels]
+    with importing(source), own_attributes(classes) as memo, warnings.catch_warnings():
         warnings.filterwarnings(warn, category=UserWarning, module=r"policies\.agents\.")
-        load = partial(load_object, source, {})
+        modules = run_modules(name for it in sent for name in it.modules if name in it.imports)
+        load = partial(load_object, source, modules, memo)
         wrap = source.wrap and partial(load(source.wrap, "function"), **source.wrap.options)
         policy = _policy(source, case_name, load)
         yield WrappedAgent(policy, wrap) if wrap and isinstance(policy, Agent) else policy
@@ -148,14 +153,19 @@ def _with_forecaster(spec: Spec, load: Callable[[Spec, str], Any]) -> Mapping[st
     return {**spec.options, "forecaster": make(**named.options)}
 
 
-def load_object(source: Source, modules: dict[str, ModuleType], spec: Spec, what: str) -> Any:
+def load_object(
+    source: Source, modules: dict[str, ModuleType], memo: Memo, spec: Spec, what: str
+) -> Any:
     """The object, class or function that a spec of the source stands for, within `importing`.
 
-    The objects of one episode share `modules`. `what` is the word for it in messages.
+    The objects of one episode share `modules` and `memo`. `what` is the word for it in messages.
     """
-    if spec.snapshot:
-        module = spec.snapshot.copy(modules)
-        install(modules)
+    if held := spec.snapshot:
+        if held.travels:
+            module = unpack(held.content, modules, held.moved)
+            install(modules)
+        else:
+            module = copied(held.content, memo)
         if spec.kind == "object":
             return module
     elif spec.kind == "file":

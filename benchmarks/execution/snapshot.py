@@ -1,17 +1,15 @@
 """A user's object as it is in memory: that is what every episode runs, and what is hashed."""
 
-import importlib
 import sys
 import uuid
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
-from functools import cache, partial
-from types import ModuleType
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 from benchmarks.execution.fingerprint import Fingerprint
-from benchmarks.execution.pickling import Packer, copied_or_itself, unpack
-from benchmarks.execution.user_code import is_users_module, read_code
+from benchmarks.execution.pickling import Packer, unpack
+from benchmarks.execution.user_code import is_importable, is_users_module
 from edgym.errors import InputError
 
 
@@ -19,106 +17,52 @@ from edgym.errors import InputError
 class Snapshot:
     """An object with the user's classes, functions and modules that it leads to, and its hash."""
 
-    content: bytes
+    content: Any  # a pickle of them all if it `travels`, or else the caller's object itself
+    travels: bool
     digest: str
-    modules: tuple[str, ...] = ()  # those that it holds
-    imports: tuple[str, ...] = ()  # all others that it needs, which are found on disk
-    strings: tuple[str, ...] = ()  # any of them may be the path of a file
-    warnings: tuple[str, ...] = ()
-    shared: list[Any] | None = None  # what only the calling process can use, such as open files
+    modules: tuple[str, ...]  # those that it holds
+    imports: tuple[str, ...]  # those whose files are needed, held or not
+    strings: tuple[str, ...]  # any of them may be the path of a file
+    classes: tuple[type, ...]  # the caller's own, unless it travels
+    warnings: tuple[str, ...]
     moved: Mapping[str, str] = field(default_factory=dict)  # paths on a cluster's worker
 
     @classmethod
     def of(cls, value: Any, name: str, travels: bool) -> "Snapshot":
         """Take it. Unless it `travels` to other processes, any object will do."""
+        obstacles: dict[str, str] = {}
+
+        @cache
+        def holds(module: str) -> bool:
+            if travels and is_users_module(module):
+                try:
+                    unpack(Packer(module.__eq__).pack(None, [module]), {}, {})
+                except Exception as error:
+                    obstacles[module] = " ".join(str(error).split())
+            return is_users_module(module) and module not in obstacles
+
         try:
-            snapshot = _take(value, travels)
-            if not travels:
-                snapshot.copy()
-            return snapshot
+            found = Fingerprint(value, holds, travels)
+            # Python lists a module after those that it imports, so each is filled before its use.
+            modules = tuple(each for each in list(sys.modules) if each in found.modules)
+            content = Packer(holds).pack(value, modules) if travels else value
         except Exception as error:  # a user's `__getstate__` can raise anything
-            if travels:
-                raise InputError(
-                    f"{name} can't be sent to worker processes ({error}): pass workers=0, or pass "
-                    "a class or function that makes it"
-                ) from error
-            warning = (
-                f"the code of {name} can't be copied ({error}), so its episodes share its class "
-                "attributes and global variables"
-            )
-            return replace(_take(_Opaque(value), False), warnings=(warning,))
-
-    def copy(self, modules: dict[str, ModuleType] | None = None) -> Any:
-        """A new object, of new classes. The new modules that its code lives in join `modules`."""
-        return unpack(self.content, {} if modules is None else modules, self.shared, self.moved)
-
-
-def _take(value: Any, travels: bool) -> Snapshot:
-    obstacles: dict[str, str] = {}
-
-    @cache
-    def sends(module: str) -> bool:
-        if not is_users_module(module):
-            return False
-        try:
-            trial = Packer(module.__eq__, None if travels else [])
-            unpack(trial.pack(None, [module]), {}, trial.shared, {})
-        except Exception as error:
-            obstacles[module] = " ".join(str(error).split())
-        return module not in obstacles
-
-    found = Fingerprint(value, sends, None if travels else [])
-    packer = Packer(sends, None if travels else found.callers)
-    # Python lists a module after those that it imports, and so each is filled before it is used.
-    modules = tuple(name for name in list(sys.modules) if name in found.modules)
-    content = packer.pack(value, modules, _library_setup(modules) if travels else [])
-    effect = (
-        "workers import it, and what it imports, from disk: changes made in memory don't count"
-        if travels
-        else "episodes share its variables and class attributes"
-    )
-    warnings = [
-        f"the module {m} can't be copied ({why}), so {effect}" for m, why in obstacles.items()
-    ]
-    # Nothing tells whether a shared object is the same as before, so its run is never resumed.
-    known = travels or (found.is_complete and not obstacles)
-    imports = (found.imports - sys.modules.keys()).union(obstacles if travels else ())
-    return Snapshot(
-        content,
-        found.digest if known else f"unknown-{uuid.uuid4()}",
-        modules,
-        tuple(sorted(imports)),
-        tuple(sorted(found.strings)),
-        tuple(warnings),
-        packer.shared,
-    )
-
-
-def _library_setup(modules: tuple[str, ...]) -> list[Callable[[], object]]:
-    """What running these modules did to libraries, as far as a worker can do it again."""
-    names = [name for file in read_code([], modules).values() for name in file.imports]
-    # After `import pyomo.environ`, which registers the solvers, a module holds only `pyomo`.
-    held = {id(value) for name in modules for value in vars(sys.modules[name]).values()}
-    setup: list[Callable[[], object]] = [
-        partial(importlib.import_module, name)
-        for name in dict.fromkeys(names)
-        if name in sys.modules
-        and id(sys.modules.get(package := name.partition(".")[0])) in held
-        and not is_users_module(package)
-    ]
-    if (torch := sys.modules.get("torch")) and torch.get_default_dtype() != torch.float32:
-        setup.append(partial(torch.set_default_dtype, torch.get_default_dtype()))
-    return setup
-
-
-class _Opaque:
-    """Can't be pickled, so that its value is copied by `copy.deepcopy`."""
-
-    def __init__(self, value: Any) -> None:
-        self.value = value
-
-    def __reduce__(self) -> Any:
-        raise TypeError
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> Any:
-        return copied_or_itself(self.value)
+            raise InputError(
+                f"{name} can't be sent to worker processes ({error}): pass workers=0, or pass "
+                "a class or function that makes it"
+            ) from error
+        absent = found.imports - sys.modules.keys()
+        return cls(
+            content,
+            travels,
+            found.digest if found.is_complete else f"unknown-{uuid.uuid4()}",  # never resumed
+            modules,
+            tuple(sorted({*absent, *obstacles, *filter(is_importable, modules)})),
+            tuple(sorted(found.strings)),
+            () if travels else tuple(found.classes),
+            tuple(
+                f"the module {module} can't be copied ({why}), so it is imported from disk: "
+                "changes made to it in memory don't count"
+                for module, why in obstacles.items()
+            ),
+        )

@@ -27,7 +27,7 @@ class Source:
     spec: Spec
     home: Path  # the working folder
     roots: tuple[Path, ...]  # where the user's own modules are imported from
-    files: Mapping[Path, bytes]  # the user's weights, and the code that no snapshot holds
+    files: Mapping[Path, bytes]  # the user's code and weights
     extras: tuple[Path, ...] = ()  # other files that it names
     wrap: Spec | None = None
 
@@ -64,7 +64,7 @@ def gather(spec: Spec, include: Iterable[str | Path] = (), wrap: Spec | None = N
     for each in _parts(spec, wrap):
         named += _paths(each.options.values(), {home})
         if held := each.snapshot:
-            code |= read_code([], held.imports, skip=() if held.warnings else held.modules)
+            code |= read_code([], held.imports)
             own = [vars(sys.modules[name]).get("__file__") for name in held.modules]
             folders = {home, *(Path(file).parent for file in own if file)}
             named += _paths([*held.strings, *own], folders)

@@ -69,14 +69,17 @@ def policy_spec(policy: Any, travels: bool = True, wrapped: bool = False) -> Spe
     return _object_spec(policy, as_policy(policy, wrapped), travels)
 
 
-def wrapper_spec(wrap: Any, travels: bool = True) -> Spec:
-    """The spec of a function that wraps an environment, or of the text `FILE.py:FUNCTION`."""
+def wrapper_spec(wrap: Any, travels: bool = True, of_object: bool = False) -> Spec:
+    """The spec of a function that wraps an environment, or of the text `FILE.py:FUNCTION`.
+
+    `of_object` says that the policy is an object, whose modules the wrapper then shares.
+    """
     if callable(wrap):
         return _object_spec(wrap, wrap, travels)
     if spec := code_spec(wrap):
         if spec.kind == "file" and not Path(spec.target).expanduser().is_file():
             raise InputError(f"there is no file {spec.target}: check the wrapper's path")
-        return _from_memory(spec, travels)
+        return _from_memory(spec, travels, is_shared=of_object and not travels)
     raise InputError(
         f"the wrapper must be a function, FILE.py:FUNCTION or MODULE:FUNCTION, not {wrap!r:.80}"
     )
@@ -97,8 +100,11 @@ def is_object(value: Any) -> bool:
     return value is not None and not isinstance(value, simple)
 
 
-def _from_memory(spec: Spec, travels: bool) -> Spec:
-    """The spec with the code that its options name, and with its module if that is imported."""
+def _from_memory(spec: Spec, travels: bool, is_shared: bool = False) -> Spec:
+    """The spec with the code that its options name, and with its module if that is imported.
+
+    That module is new in every episode, in the calling process too, unless it `is_shared`.
+    """
     objects = {k: _object_spec(v, v, travels) for k, v in spec.options.items() if is_object(v)}
     spec = spec.with_options({option: plain(spec.options[option]) for option in objects})
     for option, value in spec.options.items():
@@ -111,7 +117,8 @@ def _from_memory(spec: Spec, travels: bool) -> Spec:
             ):
                 objects[option] = _from_memory(named.resolved(), travels)
     if spec.kind == "module" and is_users_module(spec.target):
-        spec = replace(spec, snapshot=Snapshot.of(sys.modules[spec.target], str(spec), travels))
+        held = Snapshot.of(sys.modules[spec.target], str(spec), travels=not is_shared)
+        spec = replace(spec, snapshot=held)
     return replace(spec, objects=objects)
 
 

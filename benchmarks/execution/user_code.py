@@ -44,6 +44,15 @@ def is_users_module(name: str) -> bool:
     return module.__spec__ is None and "." not in name  # made at run time
 
 
+def is_importable(name: str) -> bool:
+    """Whether `import` finds the file of this imported module, and may run it again."""
+    module = sys.modules[name]
+    if getattr(module.__spec__, "_initializing", False):  # its top is what began this run
+        return False
+    file = Path(vars(module).get("__file__") or "").absolute()
+    return (name, file) in _module_files(name, [Path.cwd()])
+
+
 class CodeFile(NamedTuple):
     """One of the user's files, as it was read."""
 

@@ -170,8 +170,8 @@ def _with_plain_numbers(run: Run) -> Run:
 
 
 def _with_source(run: Run, travels: bool) -> tuple[Run, Source]:
-    wrap = None if run.wrap is None else wrapper_spec(run.wrap, travels)
-    spec = policy_spec(run.policy, travels, wrap is not None)
+    spec = policy_spec(run.policy, travels, run.wrap is not None)
+    wrap = None if run.wrap is None else wrapper_spec(run.wrap, travels, spec.kind == "object")
     source = gather(spec, run.include, None if spec.kind == "shipped" else wrap)
     return replace(run, policy=policy_text(run.policy), wrap=wrap and str(wrap)), source
 

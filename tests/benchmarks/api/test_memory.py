@@ -1,82 +1,27 @@
 """What is in memory is what runs, and what is hashed: for a user's modules, classes and scripts."""
 
+import colorsys
 import importlib
 import sys
 import textwrap
+import threading
 import warnings
 from importlib.machinery import PathFinder
+from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from benchmarks import evaluate_policy, tune_policy
 from benchmarks.execution.snapshot import Snapshot
-from benchmarks.scoring.runner import keeping_workers
 from policies import make_policy
 from policies.agents import Agent
+from tests.benchmarks.api import projects
+from tests.benchmarks.api.projects import REPORTING, SHORT, everywhere, tuned, value
 from tests.benchmarks.api.test_evaluation import python
-from tests.tiny import tiny_case
 
-SHORT = {"case": tiny_case(), "weeks": 2, "episode_steps": 3}
-everywhere = pytest.mark.parametrize("workers", [0, 1])
-# A policy that reports the value of an expression, at the start of each episode.
-REPORTING = """
-class Mine:
-    LEVEL = 0
-
-    def __init__(self, unused=0):
-        pass
-
-    def reset(self, grid, history):
-        {reset}
-
-    def act(self, observation):
-        return {{"thermal": observation["thermal"], "wind": observation["available"]}}
-
-    def diagnostics(self):
-        return {{"max_value": self.value}}
-"""
-
-
-@pytest.fixture(scope="module", autouse=True)
-def one_worker():
-    with keeping_workers():
-        evaluate_policy("myopic", workers=1, **SHORT)  # starts it, with no project on its path
-        yield
-
-
-@pytest.fixture
-def project(tmp_path, monkeypatch):
-    """Writes the user's files, and imports `mine`."""
-
-    def write(reset="", top="", **others):
-        files = {"mine": textwrap.dedent(top) + REPORTING.format(reset=reset or "pass"), **others}
-        for name, text in files.items():
-            path = tmp_path / f"{name.replace('__', '/', 1)}.py"
-            path.parent.mkdir(exist_ok=True)
-            path.write_text(textwrap.dedent(text))
-        importlib.invalidate_caches()
-        return importlib.import_module("mine")
-
-    before = set(sys.modules)
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    yield write
-    for name in set(sys.modules) - before:
-        if name.partition(".")[0] in ("mine", "cfg", "kit", "late"):
-            del sys.modules[name]
-
-
-def value(policy, workers, **options):
-    (result,) = evaluate_policy(policy, workers=workers, **SHORT, **options).values()
-    return result.summary["diagnostics"]["max_value"]
-
-
-def tuned(policy, **options):
-    table = tune_policy(policy, {"unused": [0]}, workers=0, out="out", **SHORT, **options)
-    return table.diagnostics.item()["max_value"]
-
+one_worker, project = projects.one_worker, projects.project
 
 KIT = {
     "kit____init__": "",
@@ -97,11 +42,6 @@ SETTINGS = {
     "through a new import": ("", "import late; self.value = late.get()", "cfg"),
     "package": ("import kit", "self.value = kit.cfg.RISK", "kit.cfg"),
     "relative import": ("from kit.use import get", "self.value = get()", "kit.cfg"),
-    "cached": (
-        "import functools\nRISK = 0\nget = functools.cache(lambda: RISK)",
-        "self.value = get()",
-        "mine",
-    ),
 }
 
 
@@ -124,12 +64,28 @@ def test_a_class_attribute_counts_however_the_policy_is_given(workers, project):
     assert value("mine.py:Mine", workers) == 0  # a file is what is on disk
 
 
-def test_the_key_follows_memory_and_not_the_file(project, capsys):
+def test_an_edit_counts_once_it_is_reloaded(project, capsys):
     mine = project("self.value = 1")
-    assert tuned(mine.Mine) == 1
+    assert tuned(mine.Mine) == tuned(mine.Mine) == 1
+    assert "2 episodes were kept" in capsys.readouterr().err
     project("self.value = 22")
-    assert tuned(mine.Mine) == 1 and "2 episodes were kept" in capsys.readouterr().err
+    assert tuned(mine.Mine) == value(mine.Mine, 1) == 1
     assert tuned(importlib.reload(mine).Mine) == 22
+
+
+def test_a_functions_kept_answers_never_enter_the_cache_of_costs(project):
+    top = "import functools\nRISK = 1\nget = functools.cache(lambda: RISK)"
+    mine = project("self.value = get()", top)
+    assert tuned(mine.Mine) == 1
+    mine.RISK = 2
+    assert (tuned(mine.Mine), value(mine.Mine, 1)) == (1, 2)
+    mine.get.cache_clear()
+    assert tuned(mine.Mine) == 2
+
+
+def test_the_key_covers_a_global_that_episodes_change(project):
+    mine = project("SEEN.append(0); self.value = len(SEEN)", "SEEN = []")
+    assert (tuned(mine.Mine), tuned(mine.Mine)) == (2, 4)
 
 
 def test_an_editable_install_is_the_users_code(project, tmp_path, monkeypatch):
@@ -145,39 +101,68 @@ def test_an_editable_install_is_the_users_code(project, tmp_path, monkeypatch):
     assert value(mine.Mine, 1) == tuned(mine.Mine) == 3
 
 
-LEAKS = {
+IN_CLASSES = {
     "new attribute": "type(self).seen = self.value = getattr(self, 'seen', 0) + 1",
-    "base class": "Base.SEEN.append(0); self.value = len(Base.SEEN)",
+    "other class": "Base.SEEN['a'].append(0); self.value = len(Base.SEEN['a'])",
+    "held object": "HELD.SEEN['a'].append(0); self.value = len(HELD.SEEN['a'])",
+    "default of a field": "Options().held.rows.append(0); self.value = len(Options.held.rows)",
+    "cached method": "self.value = Base.get(len(history)) and Base.get.cache_info().currsize",
+}
+IN_GLOBALS = {
     "global": "global COUNT; COUNT += 1; self.value = COUNT",
     "global list": "SEEN.append(0); self.value = len(SEEN)",
     "default": "self.value = count()",
     "cache": "self.value = cached(len(history)) and cached.cache_info().currsize",
 }
 LEAKY = """
-import functools
+import dataclasses, functools
 COUNT, SEEN, cached = 0, [], functools.cache(lambda x: x)
 class Base:
-    SEEN = []
+    SEEN, get = {"a": []}, staticmethod(functools.cache(lambda x: x))
+class Held(Base):
+    def __init__(self):
+        self.rows = []
+HELD = Held()
+@dataclasses.dataclass
+class Options:
+    held: Held = Held()
 def count(seen=[]):
     seen.append(0)
     return len(seen)
 """
 
 
-@everywhere
-@pytest.mark.parametrize("kind", LEAKS)
+@pytest.mark.parametrize(
+    ("kind", "workers"), [*product(IN_CLASSES, [0, 1]), *product(IN_GLOBALS, [1])]
+)
 def test_each_episode_starts_from_what_was_passed(kind, workers, project):
-    mine, script = project(LEAKS[kind], LEAKY), {"__name__": "__main__"}
-    exec(LEAKY + REPORTING.format(reset=LEAKS[kind]), script)
-    for policy in (mine.Mine, script["Mine"](), script["Mine"]):
+    reset = (IN_CLASSES | IN_GLOBALS)[kind]
+    mine, script = project(reset, LEAKY), {"__name__": "__main__"}
+    exec(LEAKY + REPORTING.format(reset=reset), script)
+    seen = mine.Base.SEEN
+    for policy in (mine.Mine, script["Mine"]()):
         assert value(policy, workers) == 1
-    assert not hasattr(script["Mine"], "seen") and mine.SEEN == mine.Base.SEEN == []
+    assert value("mine:Mine", 0) == 1
+    assert not hasattr(script["Mine"], "seen") and mine.SEEN == mine.Options().held.rows == []
+    assert mine.Base.SEEN is seen and seen == {"a": []}
 
 
-def test_without_workers_a_list_that_is_only_appended_to_is_the_callers_own():
-    log = []
-    evaluate_policy(Agent(lambda seen: log.append(seen) or np.zeros(2)), workers=0, **SHORT)
-    assert len(log) == 6
+def test_a_forecasters_class_is_restored_after_an_error_beside_what_cannot_be_copied():
+    class Base:
+        state = {"lock": threading.Lock(), "steps": (n for n in ()), "seen": []}  # noqa: RUF012
+
+    class Failing(Base):
+        def reset(self, grid, history):
+            Base.cache = history
+            self.state["seen"].append(0)
+            raise KeyError(len(self.state["seen"]))
+
+        def forecast(self, observation, steps):
+            pass
+
+    with pytest.raises(KeyError, match="1"):
+        evaluate_policy(make_policy("la_ed", forecaster=Failing()), workers=0, **SHORT)
+    assert Base.state["seen"] == [] and not hasattr(Base, "cache")
 
 
 def test_without_workers_the_caller_can_catch_its_own_exception(project):
@@ -229,14 +214,47 @@ def test_a_class_that_cannot_be_rebuilt_still_runs(project):
     """
     mine, script = project("self.value = Big.size", top), {"__name__": "__main__"}
     exec(textwrap.dedent(top) + REPORTING.format(reset="self.value = Big.size"), script)
-    for policy, workers in ((mine.Mine, 1), (mine.Mine, 0), (script["Mine"], 0)):
-        with pytest.warns(UserWarning, match="can't be copied"):
-            assert value(policy, workers) == 4
+    assert value(mine.Mine, 0) == value(script["Mine"], 0) == 4
+    with pytest.warns(UserWarning, match="can't be copied"):
+        assert value(mine.Mine, 1) == 4
 
 
-def test_a_submodule_that_is_imported_for_its_effect_is_imported_on_the_workers(project):
-    mine = project("self.value = 'wsgiref.util' in sys.modules", "import sys, wsgiref.util")
-    assert value(mine.Mine, 1) == 1
+def test_what_a_module_gave_a_library_sees_the_values_in_memory(project):
+    top = """
+    import abc, colorsys
+    RISK = GONE = 0
+    class Solver(abc.ABC):
+        LEVEL = OLD = 0
+        def size(self):
+            return RISK + self.LEVEL + hasattr(self, "OLD") + ("GONE" in globals())
+    colorsys.solver = Solver
+    """
+    mine = project("self.value = colorsys.solver().size() * (colorsys.solver is Solver)", top)
+    del colorsys.solver, mine.GONE, mine.Solver.OLD
+    mine.RISK, mine.Solver.LEVEL = 10, 20
+    assert value(mine.Mine, 1) == 30
+
+
+def test_a_monkeypatch_calls_the_librarys_own_function_in_every_episode(project, monkeypatch):
+    monkeypatch.setattr(colorsys, "hls_to_rgb", colorsys.hls_to_rgb)  # so that it is restored
+    top = "import colorsys\nold = colorsys.hls_to_rgb\n"
+    top += "colorsys.hls_to_rgb = lambda *hls: old(*hls)[0] + 7"
+    mine = project("self.value = colorsys.hls_to_rgb(0, 0.5, 1)", top)
+    assert value(mine.Mine, 1) == 8
+
+
+def test_a_file_that_cannot_be_run_again_brings_a_warning(project):
+    mine = project("self.value = 1")
+    project("self.value = (")
+    with pytest.warns(UserWarning, match="module mine can't be run again .SyntaxError"):
+        assert value(mine.Mine, 1) == 1
+
+
+def test_a_module_that_scores_while_it_is_imported_is_not_run_again(project):
+    top = "from tests.benchmarks.api.projects import value\nopen('runs', 'a').write('x')"
+    late = top + REPORTING.format(reset="self.value = 1") + "RESULT = value(Mine, 1)"
+    assert project(top="import late", late=late).late.RESULT == 1
+    assert Path("runs").read_text() == "x"
 
 
 @everywhere
@@ -350,6 +368,7 @@ def test_the_key_is_the_same_after_use_and_in_a_new_session(project, tmp_path):
     mine = project("self.value = total()", ORDINARY)
     first = Snapshot.of(mine.Mine, "", travels=True).digest
     assert mine.total() and mine.CASE.digest and Snapshot.of(mine.Mine(), "", travels=True)
+    mine.factorial.cache_clear()
     assert Snapshot.of(mine.Mine, "", travels=False).digest == first
     code = "import mine; from benchmarks.execution.snapshot import Snapshot as S;"
     code += "print(S.of(mine.Mine, '', True).digest)"
