@@ -58,7 +58,7 @@ def evaluate_forecaster(
         means in MW. `coverage` is the share of values between the members' 5% and 95% quantiles.
     """
     check_limits(workers, time_limit)
-    given = named(forecaster)
+    given = named(forecaster, "forecaster")
     runs = [
         Run(_holder(value), case, split, weeks, episode_steps=episode_steps, seed=seed, name=name)
         for name, value in given.items()

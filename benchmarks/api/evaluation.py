@@ -100,18 +100,18 @@ def evaluate_policy(
     return Results(map(PolicyResult, summaries, traces, (result.case for result in scored)))
 
 
-def named(policy: Any) -> dict[str, Any]:
-    """Policies by name. Those in a list are named by their spec or class, then numbered."""
+def named(policy: Any, kind: str = "policy") -> dict[str, Any]:
+    """Policies or forecasters by name. In a list they are named by spec or class, and numbered."""
     if isinstance(policy, Mapping):
         found = dict(policy)
         if bad := [name for name in found if not isinstance(name, str) or not name.strip()]:
-            raise InputError(f"a policy's name must be text that is not empty, not {bad[0]!r}")
+            raise InputError(f"a {kind}'s name must be text that is not empty, not {bad[0]!r}")
     else:
         found = {}
         for value in policy if isinstance(policy, list | tuple) else [policy]:
             found[unique(policy_text(value), found, " ({})")] = value
     if not found:
-        raise InputError("there is no policy to score: give at least one")
+        raise InputError(f"there is no {kind} to score: give at least one")
     return found
 
 

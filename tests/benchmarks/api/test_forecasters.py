@@ -147,6 +147,12 @@ def test_a_wrong_name_is_refused(mine, given, message):
         evaluate_forecaster(given, WINDY, **SHORT)
 
 
+@pytest.mark.parametrize("given", [{}, {"": "persistence"}])
+def test_a_wrong_dict_speaks_of_forecasters(given):
+    with pytest.raises(InputError, match=r"no forecaster to score|a forecaster's name"):
+        evaluate_forecaster(given, WINDY, **SHORT)
+
+
 def test_an_error_names_the_forecaster_and_the_date():
     with pytest.raises(InputError, match=r"forecaster mine, episode 0, 2020-01-29.*Normal gave"):
         evaluate_forecaster({"mine": Normal()}, SUNNY, **SHORT)
