@@ -161,6 +161,6 @@ def _function_in(scope: Any, package: str | None, make: Any, code: CodeType, *ot
     return make(code, namespace, *others)
 
 
-def cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
+def cached(function: Callable[..., Any], parameters: Mapping[str, Any]) -> Any:
     """The function with an empty cache."""
     return lru_cache(**parameters)(function)
