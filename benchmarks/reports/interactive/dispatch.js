@@ -56,6 +56,8 @@ function drawDispatch() {
   const timeAxis = (settings) => axis({
     type: "date", range: view.rows.map((row) => timeOf(row)), fixedrange: false,
     hoverformat: "%Y-%m-%d %H:%M", automargin: false, minallowed: x[0], maxallowed: x.at(-1),
+    // Slanted labels would reach into the next legend.
+    tickangle: 0, tickformatstops: [{ dtickrange: [null, 72 * STEP_MS], value: "%H:%M\n%b %-d" }],
     uirevision: false, ...settings,
   });
   const event = view.event && rowsOf(view.event);
