@@ -94,10 +94,11 @@ def evaluate_policy(
         scored = score(runs, store=folder.checkpoints if folder else None, on_start=check, **pool)
         summaries = [result.summary(scored[0]) for result in scored]
         traces = [[episode.trace for episode in result.episodes] for result in scored]
+        cases = [result.case for result in scored]
         if folder:
-            summaries = folder.write(summaries, traces)
+            summaries = folder.write(summaries, traces, cases)
             print(f"written to {folder.path}", file=sys.stderr)
-    return Results(map(PolicyResult, summaries, traces, (result.case for result in scored)))
+    return Results(map(PolicyResult, summaries, traces, cases))
 
 
 def named(policy: Any, kind: str = "policy") -> dict[str, Any]:

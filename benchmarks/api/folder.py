@@ -66,7 +66,7 @@ class OutputFolder:
         self,
         summaries: Sequence[Summary],
         traces: Sequence[Sequence[Trace]],
-        cases: Sequence[Case | None] = (),
+        cases: Sequence[Case | None],
     ) -> list[dict[str, Any]]:
         """Write each policy's summary and episodes. Returns the summaries with the files' paths."""
         from benchmarks.reports import plots
@@ -75,7 +75,7 @@ class OutputFolder:
         # All is written aside first, so that a full disk leaves an earlier result as it was.
         aside, written = self._aside, []
         shutil.rmtree(aside, ignore_errors=True)
-        policies = zip(summaries, traces, cases or [None] * len(traces), self._stems, strict=True)
+        policies = zip(summaries, traces, cases, self._stems, strict=True)
         for summary, episodes, case, stem in policies:
             trace, picture = aside / f"{stem}.csv.gz", aside / f"{stem}.png"
             with replacing(trace) as file:

@@ -1,6 +1,7 @@
 """Tables, pictures and the report show which units ran when, and what their starts cost."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -80,6 +81,8 @@ def test_the_picture_names_units_and_outages_wherever_the_case_is_found(scored, 
     assert legend == ["online", "starting", "offline", "outage"]
 
     scored.save(run := tmp_path / "run")
+    written = Path(scored["starting"].summary["picture"])
+    assert written.read_bytes() == (run / written.name).read_bytes()
     rows, names, legend = drawn(load_results(run)["starting"].plot())
     assert rows == [row.replace("3", "0") for row in RAN[::-1]]
     assert (names[0], legend[-1]) == ("unit 1", "offline or outage")
