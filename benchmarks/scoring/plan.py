@@ -88,8 +88,8 @@ def make_plans(runs: Sequence[Run], travels: bool = True) -> list[Plan]:
     case_of, relay = cache(load_case), Relay()
 
     @cache
-    def packed(case: Case, scales: Conditions) -> bytes:
-        return pickle.dumps(scales.case(case))
+    def packed(case: Case, scales: tuple[float, float, float]) -> bytes:
+        return pickle.dumps(Conditions(*scales).case(case))
 
     plans: list[Plan] = []
     for run, source in [_with_source(run, travels) for run in runs]:
@@ -107,7 +107,7 @@ def make_plans(runs: Sequence[Run], travels: bool = True) -> list[Plan]:
             Task(name, run.split, number, steps, run.seed, case.time(starts[number]), shift)
             for number in _numbers(run, len(starts), f"the {run.split} split of {case.name}")
         ]
-        scaled = packed(case, run.conditions._replace(wind_shift=0))
+        scaled = packed(case, (run.ramp_scale, run.wind_scale, run.load_scale))
         plans.append(Plan(run, case, scaled, source, tasks))
     return plans
 
