@@ -40,6 +40,8 @@ def importing(source: Source) -> Iterator[None]:
     """Within this block the source's modules can be imported. Afterwards the caller's are back."""
     before, files, finder = dict(sys.modules), set(map(str, source.files)), _Frozen(source.files)
     hidden = _having(before if files else {}, "__file__", files.__contains__) - {"__main__"}
+    packages = tuple(f"{name}." for name in hidden)
+    hidden |= {name for name in before if name.startswith(packages)}  # some have no file
     if source.spec.kind not in ("file", "module"):  # the caller's objects need its own modules
         hidden -= {name for held in source.snapshots if not held.travels for name in held.modules}
     for name in sorted(hidden):

@@ -79,3 +79,12 @@ def test_workers_do_what_the_top_of_a_module_does(kind, project, monkeypatch, re
     mine = project(f"self.value = {expression}", top, cfg=cfg, lib__late="SEVEN = 7")
     request.addfinalizer(lambda: copyreg.dispatch_table.pop(getattr(mine, "Odd", None), None))
     assert value(mine.Mine(), 1, weeks=1) == 7 and sys.modules["mine"] is mine
+
+
+def test_a_file_imports_from_a_folder_without_init_in_an_imported_package(project, tmp_path):
+    (tmp_path / "kit" / "sub").mkdir(parents=True)
+    (tmp_path / "kit" / "sub" / "cfg.py").write_text("RISK = 7")
+    project("self.value = RISK", "from kit.sub.cfg import RISK", kit____init__="")
+    before = sys.modules["kit.sub"]
+    assert value("mine.py:Mine", 0) == value("mine:Mine", 0) == 7
+    assert sys.modules["kit.sub"] is before is sys.modules["kit"].sub
