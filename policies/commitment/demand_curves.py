@@ -42,7 +42,7 @@ class DemandCurves:
         first = len(wind) - len(windows)
         volatility = self._volatility(windows)
         self._usual, predictors = volatility.mean(), self._predictors(wind[first:], volatility)
-        self._models = []
+        self._models, self._covered = [], np.zeros(0)
         for lead in LEADS:
             now = np.flatnonzero(steps[first + lead :] - steps[first:-lead] == lead)
             error = demand[first + now + lead] - (renewable[lead:] - renewable[:-lead])[first + now]
@@ -54,7 +54,10 @@ class DemandCurves:
 
     def refresh(self, online: Floats) -> None:
         """Make the curves for these units, whose loss they cover."""
-        rate, self._tables = np.bincount(self._class, self._rate * online), []
+        rate = np.bincount(self._class, self._rate * online)
+        if np.array_equal(rate, self._covered):
+            return
+        self._covered, self._tables = rate, []
         losses = np.r_[0.0, self._capacities]
         for lead, (_, sizes, standard) in zip(LEADS, self._models, strict=True):
             chance = np.r_[max(1 - lead * rate.sum(), 0.0), lead * rate]

@@ -84,6 +84,9 @@ class Planner:
         # Without batteries, nothing links a dispatch to the hours after its first periods.
         self.periods = source if len(grid.batteries) else source.ten_minute_part()
         self.resampling = Resampling(source, self.periods, self.forecast)
+        self._steps = Periods.of(
+            1 + max(self.hourly.periods.reach, self.periods.reach, QUICK_STEPS)
+        )
         self._first_step, self._planned_at = len(history), -every
         self.outages: Bools | None = None  # (the episode's steps and more, units), if foreseen
         self._totals: dict[str, float] = {"plans": 0}
@@ -98,10 +101,11 @@ class Planner:
         self.observe(observation, nominal)
         if self._step >= self._planned_at + self.options.commit_every:
             self._make_plan(plan)
-        counts = self._schedule[self._step - self._planned_at :]
-        counts = counts[np.arange(len(self._schedule) + self.source.reach).clip(0, len(counts) - 1)]
+        # The plan's last step stands for those after it.
+        ahead = np.arange(len(self._steps))
+        counts = self._schedule.take(ahead + self._step - self._planned_at, axis=0, mode="clip")
         counts += self._quick_starts(counts)
-        steps = self._reach(Periods.of(len(counts)))
+        steps = self._reach(self._steps)
         online = assigned(self.units, observation, self._cluster, counts, steps)
         # A unit that is online for a part of an hour can give anything, so it counts as online.
         first = self.periods.first_steps.astype(int)
