@@ -43,7 +43,8 @@ class Picture:
             self._canvas = FigureCanvasAgg(self._figure)
         self._main: Any = self._figure
         if has_status:
-            self._main, below = self._main.subfigures(2, height_ratios=(_HEIGHT, _STATUS_HEIGHT))
+            parts: Any = self._figure.subfigures(2, height_ratios=(_HEIGHT, _STATUS_HEIGHT))
+            self._main, below = parts
             self._draw_status_chart(below)
         # A case's name is the user's text, not mathtext.
         text: dict[str, Any] = {"y": 0.94, "s": "", "fontsize": 10, "parse_math": False}
