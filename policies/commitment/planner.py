@@ -151,9 +151,11 @@ class Planner:
         planned = counts[stage.periods.first_steps.astype(int)].clip(low, high)
         demand = stage.periods.means(self.forecast.ahead(QUICK_STEPS)[1])
         scenario = Scenario(stage.resampling.path(self._nominal), demand)
-        plan = self._quick_model.solve(first_stage.within(planned, high), [scenario])
+        # A foreseen outage counts as a stop, whose minimum times may rule the plan out.
+        floor = np.where((high < first_stage.state["can_run"]).any(axis=0), low, planned)
+        plan = self._quick_model.solve(first_stage.within(floor, high), [scenario])
         more[: QUICK_STEPS + 1] = stage.periods.by_step(rounded(plan.dispatch["online"]) - planned)
-        return more
+        return np.maximum(more, 0.0)
 
     def _reach(self, periods: Periods) -> Reach:
         out = None
