@@ -29,6 +29,7 @@ WITH_BASELINE: dict[str, Callable[..., Table]] = {
 }
 PARTS: dict[str, Callable[..., Table]] = {
     "environments": environments.measure,
+    "commitment": environments.commitment,
     "pypsa": decisions.beside_pypsa,
     "pyomo": decisions.beside_pyomo,
     **WITH_BASELINE,

@@ -52,7 +52,7 @@ class Rule(Configurable):
     def act(self, observation: Observation) -> Action:
         """The formula's set-points, which are then moved as little as the lines allow."""
         formula, demand = self._formula, observation["demand"]
-        load = np.r_[demand.sum(), observation["forecast"].sum(axis=1)]
+        load = np.concatenate([demand[..., None, :], observation["forecast"]], axis=-2).sum(axis=-1)
         targets = formula.targets(self._numbers, formula.outlook(observation, load))
         commit = None
         if formula.priority_list:
@@ -148,7 +148,7 @@ class Formula:
             for each in self.priority_list.classes
         ]
         forecast = forecast._replace(available=forecast.available | {"wind": wind})
-        return self.priority_list.orders(state, demand, forecast, np.hstack(corrections))
+        return self.priority_list.orders(state, demand, forecast, np.concatenate(corrections, -1))
 
     def dispatch(
         self, numbers: Numbers, targets: Targets, state: State, commit: Bools | None = None
@@ -176,8 +176,10 @@ class Formula:
         kept, top = numbers["headroom"] * targets.margin * share, high
         if commit is not None:
             kept, top = kept + HEADROOM * ramp, ceiling(self.grid, state, commit, low, high)
-        first = np.minimum(np.maximum(units.pmax - kept, low), top)
-        thermal = self._merit.load(wanted, low, first, top)
+        thermal = low
+        for tier in (np.minimum(np.maximum(units.pmax - kept, low), top), top):
+            more = np.maximum(wanted - _total(thermal), 0.0)
+            thermal = self._merit.shift(thermal, thermal, tier, more)
 
         dispatch, rest = Dispatch(thermal=thermal), targets.load - _total(thermal)
         if len(batteries):

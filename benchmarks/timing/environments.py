@@ -1,8 +1,9 @@
-"""Steps of our environments beside Grid2Op's, under random actions."""
+"""Steps of our environments beside Grid2Op's, and with unit commitment beside those without."""
 
 import importlib
 import importlib.util
 import warnings
+from functools import partial
 from typing import Any
 
 import gymnasium
@@ -11,12 +12,14 @@ import numpy as np
 from benchmarks.timing.clock import Contender, Stopwatch, take_turns
 from benchmarks.timing.tables import Table, speed_up, spread
 from edgym.errors import import_extra
+from policies import make_policy
 
 NUM_ENVS = 1024
 SIZES = {  # our id, and Grid2Op's bundled case
     14: ("edgym/IEEE14-v0", "l2rpn_case14_sandbox"),
     118: ("edgym/IEEE118-v0", "l2rpn_wcci_2022"),
 }
+COMMITMENT_IDS = "edgym/RTS73-v0", "edgym/RTS73UC-v0"
 SINGLE_STEPS, VECTOR_STEPS, PEER_STEPS = 1008, 36, 100  # a round
 _WARM_UP = 12  # steps, in which the units leave their common starting point
 _PEER_MOVE = 0.2  # share of a unit's ramp; larger random moves soon end in a game over
@@ -47,6 +50,27 @@ def measure(rounds: int) -> Table:
     )
 
 
+def commitment(rounds: int) -> Table:
+    """The vector environment's step on `rts73-uc`, against that on `rts73`."""
+    contenders: dict[str, Contender] = {}
+    makers = {"random": vector, "0": partial(vector, scale=0.0), "direct, of `rule`": _ruled}
+    for actions, make in makers.items():
+        contenders |= {f"{env_id} {actions}": make(env_id) for env_id in COMMITMENT_IDS}
+    timings = take_turns("commitment", contenders, rounds)
+    rows = []
+    for actions in dict.fromkeys(name.partition(" ")[2] for name in timings):
+        plain, committing = (timings[f"{env_id} {actions}"].seconds for env_id in COMMITMENT_IDS)
+        times = [spread(1e6 * seconds) for seconds in (plain, committing)]
+        rows.append([actions, *times, spread(committing / plain, "×")])
+    return Table(
+        "Unit commitment",
+        ["actions", "`rts73`, µs a step", "`rts73-uc`, µs a step", "ratio"],
+        rows,
+        f"{NUM_ENVS} sub-environments. Control is balanced unless the row says otherwise, and the "
+        "time that `rule` takes to decide is left out.",
+    )
+
+
 def single(env_id: str) -> Contender:
     """As users get it, with Gymnasium's default wrappers."""
     env, random = gymnasium.make(env_id), np.random.default_rng(0)
@@ -59,15 +83,32 @@ def single(env_id: str) -> Contender:
     return one_round
 
 
-def vector(env_id: str) -> Contender:
-    """A step is one step of one sub-environment."""
+def vector(env_id: str, scale: float = 1.0) -> Contender:
+    """A step is one step of one sub-environment. The random actions reach from -`scale` to it."""
     envs, random = gymnasium.make_vec(env_id, num_envs=NUM_ENVS), np.random.default_rng(0)
     envs.reset(seed=0)
-    _run(envs, _actions(envs, random, _WARM_UP))
+    _run(envs, scale * _actions(envs, random, _WARM_UP))
 
     def one_round(watch: Stopwatch) -> None:
-        watch.call(_run, envs, _actions(envs, random, VECTOR_STEPS), count=VECTOR_STEPS * NUM_ENVS)
+        actions = scale * _actions(envs, random, VECTOR_STEPS)
+        watch.call(_run, envs, actions, count=VECTOR_STEPS * NUM_ENVS)
 
+    return one_round
+
+
+def _ruled(env_id: str) -> Contender:
+    """Direct control, in which `rule` decides for all sub-environments at once."""
+    envs: Any = gymnasium.make_vec(env_id, num_envs=NUM_ENVS, control="direct")
+    seen, _ = envs.reset(seed=0)
+    rule = make_policy("rule", envs.case.name)
+    rule.reset(envs.grid, envs.case.history(0))
+
+    def one_round(watch: Stopwatch) -> None:
+        nonlocal seen
+        for _ in range(_WARM_UP):
+            seen, *_ = watch.call(envs.step, rule.act(seen), count=NUM_ENVS)
+
+    one_round(Stopwatch())
     return one_round
 
 

@@ -14,7 +14,7 @@ from edgym.grid import Grid
 from edgym.interface import Observation
 
 LEADS: Ints = read_only(np.r_[0:4, 4:12:2, 12:18:3, 18:145:6])  # steps; 0 is the present
-_FADE_HOURS = {"load": 12.0, "wind": 8.0, "solar": 2.0}  # of the present error of each forecast
+_FADE_HOURS = {"load": 12.0, "wind": 12.0, "solar": 2.0}  # of the present error of each forecast
 _KEPT = {key: np.exp(-LEADS / (STEPS_PER_HOUR * hours)) for key, hours in _FADE_HOURS.items()}
 _DAWN = 0.05  # share of capacity, below which the sun says little about its forecast's error
 

@@ -51,13 +51,13 @@ class MeritOrder(ReadOnly):
             moved = np.add.reduceat(moved, self.first, axis=-1)
         return np.minimum(np.maximum(thermal + moved, low), high)
 
-    def load(self, wanted: Floats, thermal: Floats, *tops: Floats) -> Floats:
-        """Raise the total towards `wanted`, (..., 1): up to the first of `tops`, then the next."""
-        ones = np.ones((thermal.shape[-1], 1))
-        for top in tops:
-            if (more := np.maximum(wanted - thermal @ ones, ZERO)).any():
-                thermal = self.shift(thermal, thermal, top, more)
-        return thermal
+    def load(self, wanted: Floats, low: Floats, *tops: Floats) -> Floats:
+        """Raise the total from `low` towards `wanted`, (..., 1): to each of `tops` in turn."""
+        ones, high = np.ones((low.shape[-1], 1)), tops[0]
+        for top in tops[1:]:
+            if (full := high @ ones < wanted).any():
+                low, high = np.where(full, high, low), np.where(full, top, high)
+        return self.shift(low, low, high, np.maximum(wanted - low @ ones, ZERO))
 
     def _within(self, thermal: Floats) -> Floats:
         return np.minimum(np.maximum(thermal.take(self.unit, axis=-1), self.bottom), self.top)

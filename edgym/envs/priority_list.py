@@ -1,8 +1,9 @@
 """Commitment by a priority list, which balanced control, `rule` and `myopic` share.
 
 It keeps nothing from step to step. The classes of units are taken in turn, cheapest first, and
-within a class the units by `priority`. A class's *deficit* at a lead is the forecast net load and
-its margin, minus what this class and those before it can give then.
+within a class the units by `priority`, plus a small price for what they add to well-loaded lines.
+A class's *deficit* at a lead is the forecast net load and its margin, minus what this class and
+those before it can give then.
 
 1. A unit starts if its class has a deficit at the time that the unit needs to reach Pmax, or if
    all units together would be short then.
@@ -18,7 +19,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from edgym.arrays import Bools, Floats
+from edgym.arrays import Bools, Floats, Ints
 from edgym.assets.asset import STEPS_PER_HOUR, State
 from edgym.assets.commitment import UnitsWithStatus
 from edgym.envs import priority_loops as loops
@@ -39,10 +40,10 @@ class _Habits(NamedTuple):
 
 _HABITS = {
     "slow_long": _Habits(0.015, 66, 144, 0.09, 0.02),
-    "quick_long": _Habits(0.01, 0, 36, 0.027, 0.02),
-    "instant_long": _Habits(0.01, 0, 36, 0.027, 0.02),
+    "quick_long": _Habits(0.003, 0, 36, 0.034, 0.02),
+    "instant_long": _Habits(0.003, 0, 36, 0.034, 0.02),
     "slow_short": _Habits(0.0, 0, 6, 0.006, 0.005),
-    "quick_short": _Habits(0.008, 0, 8, 0.015, 0.02),
+    "quick_short": _Habits(0.005, 0, 8, 0.015, 0.02),
     "instant_short": _Habits(0.0, 0, 2, 0.003, 0.005),
 }
 _RESERVE = 0.007  # share of the fleet's Pmax, on top of the net load of every later step
@@ -50,10 +51,10 @@ _MARGIN_RANGE = 0.05  # share of it, by which a correction of 1 moves a class's 
 # The wind at risk is a share of what is available, and at most a share of the farms' capacity.
 # Lines are checked without any of it, and the reserve covers a part.
 _AT_RISK, _MOST_AT_RISK, _COVERED = 0.42, 0.1, 0.25
-_WATCHED = 0.7  # share of a line's limit
+_LOADED, _WATCHED = 0.5, 0.6  # shares of a line's limit: above them it has a price, and is checked
+_CONGESTION_PRICE = 0.2  # share of the median priority, for each MW that a MW adds to a full line
 _LINE_LOADING = (0.98, 0.87, 1.0)  # by speed
-_LEAST_LINE_LEADS = (1, 8, 8)  # steps, by speed
-_IDLE_COST = 0.3  # share of a unit's cost at Pmin that is taken to save nothing elsewhere
+_LEAST_LINE_LEADS = (1, 6, 6)  # steps, by speed
 
 
 class PriorityList:
@@ -73,7 +74,6 @@ class PriorityList:
         self._ramps = [
             np.array(r).reshape(-1, len(units)) for r in (units.ramp_up, units.ramp_down)
         ]
-        self._limits = np.tile(grid.lines.limit, 2)
         self._loop_flow = grid.power_flow.flows_of_loads(np.zeros(len(grid.loads)))
 
         speed = np.array([0, *(each.speed for each in self.classes)])
@@ -82,16 +82,15 @@ class PriorityList:
             start[speed[class_of] == own].max(initial=least)
             for own, least in enumerate(_LEAST_LINE_LEADS)
         ]
-        at_pmin = (units.fixed_cost + units.price * units.pmin) * units.min_up_steps
-        ranked = np.lexsort((units.priority, class_of))
+        self._listed = np.flatnonzero(units.committable & (units.pmax > 0))
+        self._price = _CONGESTION_PRICE * np.median(np.abs(units.priority))
         self._fleet = loops.Fleet(
             pmin=units.pmin.copy(),
             pmax=units.pmax.copy(),
             start_steps=start,
             away_steps=np.maximum(units.min_down_steps, units.start_steps),
-            least_cost=np.fmax(units.start_cost + _IDLE_COST * at_pmin / STEPS_PER_HOUR, 1.0),
+            start_cost=np.fmax(units.start_cost, 1.0),
             class_of=class_of,
-            ranked=ranked[(units.committable & (units.pmax > 0))[ranked]],
             speed=speed,
             run_steps=run,
             idle_steps=idle,
@@ -125,6 +124,7 @@ class PriorityList:
         margin = np.tile(self._margin, (*batch, 1))
         if corrections is not None:
             margin[..., 1:] += self._range[1:] * corrections
+        lines, congestion = self._lines(state, demand, forecast, at_risk)
         by_unit = (
             units.steps_until_online(state),
             state["locked"] + state["outage"] + units.start_steps,
@@ -134,11 +134,20 @@ class PriorityList:
         )
         rows = loops.Rows(
             *(_as_rows(each, batch) for each in by_unit),
+            self._ranked(congestion),
             *self._ramps,
             *(_as_rows(each, batch) for each in (forecast.load, need, margin)),
         )
-        loops.decide(self._fleet, rows, self._lines(state, demand, forecast, at_risk))
+        loops.decide(self._fleet, rows, lines)
         return rows.commit.reshape(commit.shape)
+
+    def _ranked(self, congestion: Floats) -> Ints:
+        """(rows, listed units): by class, and then by priority with the price of congestion."""
+        listed = self._listed
+        # Rounded, so that like units at one bus tie, whatever else is in the batch.
+        price = (self._units.priority[listed] + self._price * congestion[:, listed]).round(6)
+        apart = 1 + np.ptp(price) if price.size else 0.0
+        return listed[(price + apart * self._fleet.class_of[listed]).argsort(axis=1, kind="stable")]
 
     def _battery_power(self, state: State, leads: Floats) -> Floats:
         """(..., leads, batteries): the MW that each could give from now until an hour after."""
@@ -147,14 +156,14 @@ class PriorityList:
 
     def _lines(
         self, state: State, demand: Floats, forecast: CorrectedForecast, at_risk: Floats
-    ) -> loops.Lines:
-        """Those that the previous output loads well, and the other sources' ranges at each lead."""
+    ) -> tuple[loops.Lines, Floats]:
+        """Those that the previous output loads well, and how much each source adds to them."""
         grid, power_flow, at = self.grid, self.grid.power_flow, self._fleet.line_lead
         batch, flow = demand.shape[:-1], power_flow.flows(state, demand)
-        loaded = _as_rows(np.concatenate([flow, -flow], axis=-1) > _WATCHED * self._limits, batch)
-        directed = np.flatnonzero(loaded.any(axis=0))
-        backward, line = np.divmod(directed, flow.shape[-1] or 1)
+        loading = _as_rows(flow / np.maximum(grid.lines.limit, 1e-6), batch)
+        backward, line = np.nonzero(np.array([loading.max(axis=0), -loading.min(axis=0)]) > _LOADED)
         sign = 1.0 - 2 * backward
+        fullness = np.clip((loading.take(line, axis=1) * sign - _LOADED) / (1 - _LOADED), 0.0, 1.0)
         factors = np.ascontiguousarray((power_flow.source_factors(line) * sign).T)
         growth = _ratio(forecast.load[..., at], forecast.load[..., :1])[..., None]
         of_loads = (demand @ power_flow.load_factors(line))[..., None, :]
@@ -173,14 +182,15 @@ class PriorityList:
             gained = _ratio(np.maximum(later - first, 0.0), capacity.sum() - first)[..., None]
             high.append(now * kept + (capacity - now) * gained)
             low.append(0 * high[-1])
-        return loops.Lines(
+        lines = loops.Lines(
             factors,
             factors.round(10).argsort(axis=1, kind="stable"),
-            self._limits[directed],
-            np.ascontiguousarray(loaded[:, directed]),
+            grid.lines.limit[line],
+            fullness > (_WATCHED - _LOADED) / (1 - _LOADED),
             _as_rows(sign * (self._loop_flow[line] - growth * of_loads), batch),
             *(_as_rows(np.concatenate(each, axis=-1), batch) for each in (low, high)),
         )
+        return lines, fullness @ factors
 
 
 def _as_rows(values: Floats, batch: tuple[int, ...]) -> Floats:

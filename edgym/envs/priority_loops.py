@@ -24,9 +24,8 @@ class Fleet(NamedTuple):
     pmax: Floats
     start_steps: Floats
     away_steps: Floats  # from a stop to the first step at which it can be online again
-    least_cost: Floats  # $ that a start adds at least; above 0
+    start_cost: Floats  # $, above 0
     class_of: Ints
-    ranked: Ints  # the committable units by class, and within one by priority
     speed: Ints  # (classes,)
     run_steps: Floats  # a unit starts only if it is needed, on average, for so long
     idle_steps: Floats  # it stops only if it is not needed for so long,
@@ -46,7 +45,8 @@ class Rows(NamedTuple):
     takes_orders: Bools
     commit: Bools
     output: Floats  # MW from which it ramps
-    ramp_up: Floats  # these two may have a single row
+    ranked: Ints  # (rows, committable units): by class, and within one by priority
+    ramp_up: Floats  # (rows, units); these two may have a single row
     ramp_down: Floats
     load: Floats  # (rows, leads), MW
     need: Floats  # MW that the units must be able to give
@@ -101,22 +101,31 @@ def _reach(output: float, ramp: float, pmax: float, steps: float) -> float:
 
 
 def _add_up(fleet: Fleet, rows: Rows, work: _Work, row: int) -> None:
+    """Each unit adds its rise from lead to lead, until it is full. The sums follow."""
     leads, supply, standby, ramps = fleet.leads, work.supply, work.standby, row % len(rows.ramp_up)
-    supply[:], standby[:], work.started[:] = 0.0, 0.0, False
+    supply.fill(0.0)
+    standby.fill(0.0)
     least = beyond_one_ramp = 0.0
     for unit in range(len(fleet.pmax)):
         output, ramp, pmax = rows.output[row, unit], rows.ramp_up[ramps, unit], fleet.pmax[unit]
-        wait, own = rows.wait[row, unit], fleet.class_of[unit]
-        if wait == INF:
-            ready = rows.ready[row, unit]
-            for k in range(len(leads)):
-                standby[own, k] += _reach(output, ramp, pmax, leads[k] - ready)
-            continue
+        wait, own, before = rows.wait[row, unit], fleet.class_of[unit], 0.0
         for k in range(len(leads)):
-            supply[own, k] += _reach(output, ramp, pmax, leads[k] - wait)
+            if wait == INF:
+                reach = _reach(output, ramp, pmax, leads[k] - rows.ready[row, unit])
+                standby[own, k] += reach - before
+            else:
+                reach = _reach(output, ramp, pmax, leads[k] - wait)
+                supply[own, k] += reach - before
+            if (before := reach) == pmax:
+                break
         if wait == 0:
             least += max(fleet.pmin[unit], output - rows.ramp_down[ramps, unit])
             beyond_one_ramp += _reach(output, ramp, pmax, 1.0) - min(ramp, pmax - output)
+    for own in range(len(supply)):
+        work.started[own] = False
+        for k in range(1, len(leads)):
+            supply[own, k] += supply[own, k - 1]
+            standby[own, k] += standby[own, k - 1]
     # Units rise in this step only as far as the load takes them, which limits the next one.
     supply[0, 1] -= max(beyond_one_ramp - max(least, rows.need[row, 0]), 0.0)
 
@@ -153,7 +162,7 @@ def _start(fleet: Fleet, rows: Rows, work: _Work, row: int, unit: int) -> None:
 
 def _start_for_load(fleet: Fleet, rows: Rows, work: _Work, row: int) -> None:
     leads, deficit, done = fleet.leads, work.deficit, 0
-    for unit in fleet.ranked:
+    for unit in rows.ranked[row]:
         own, online = fleet.class_of[unit], fleet.start_steps[unit]
         if own == done or rows.commit[row, unit] or not rows.takes_orders[row, unit]:
             continue
@@ -202,8 +211,9 @@ def _least_flow(
     """The least flow of sources that serve `load`, and the factor of the last that it takes."""
     flow = marginal = 0.0
     for source in range(len(low)):
-        flow += factors[source] * low[source]
-        load -= low[source]
+        if low[source] != 0:
+            flow += factors[source] * low[source]
+            load -= low[source]
     for source in order:
         if high[source] > low[source]:
             more, marginal = min(high[source] - low[source], max(load, 0.0)), factors[source]
@@ -232,11 +242,11 @@ def _start_for_lines(fleet: Fleet, rows: Rows, lines: Lines, work: _Work, row: i
                 if flow <= most:
                     break
                 best, best_worth = -1, 0.0
-                for unit in fleet.ranked:
+                for unit in rows.ranked[row]:
                     idle = rows.takes_orders[row, unit] and not rows.commit[row, unit]
                     relief, own = marginal - factors[unit], fleet.class_of[unit]
                     if idle and fleet.speed[own] == speed and relief > _LEAST_RELIEF:
-                        worth = min(relief * fleet.pmax[unit], flow - most) / fleet.least_cost[unit]
+                        worth = min(relief * fleet.pmax[unit], flow - most) / fleet.start_cost[unit]
                         if worth > best_worth:
                             best, best_worth = unit, worth
                 if best < 0:
@@ -250,7 +260,7 @@ def _relieves_a_line(
 ) -> bool:
     """Whether a line would come too near its limit without this unit."""
     needed = False
-    for speed in range(SLOW + 1):
+    for speed in range(max(fleet.speed[fleet.class_of[unit]] + 1, SLOW)):
         low, high, load = work.low[speed], work.high[speed], rows.load[row, fleet.line_lead[speed]]
         own_range, loading = (low[unit], high[unit]), fleet.line_loading[speed] - _LINE_BAND
         low[unit] = high[unit] = 0.0
@@ -267,7 +277,7 @@ def _relieves_a_line(
 def _stop(fleet: Fleet, rows: Rows, lines: Lines, work: _Work, row: int) -> None:
     leads, deficit, shortage, supply = fleet.leads, work.deficit, work.shortage, work.supply
     known, surplus = 0, False
-    for unit in fleet.ranked[::-1]:
+    for unit in rows.ranked[row, ::-1]:
         own = fleet.class_of[unit]
         if work.started[own] or rows.wait[row, unit] > 0 or not rows.takes_orders[row, unit]:
             continue
@@ -293,7 +303,8 @@ def _stop(fleet: Fleet, rows: Rows, lines: Lines, work: _Work, row: int) -> None
         rows.commit[row, unit], rows.wait[row, unit], known = False, INF, 0
         for k in range(len(leads)):
             supply[own, k] -= _reach(output, ramp, pmax, leads[k])
-        work.low[:, unit], work.high[:, unit] = 0.0, 0.0
+        for speed in range(SLOW + 1):
+            work.low[speed, unit] = work.high[speed, unit] = 0.0
 
 
 _HELPERS = (
