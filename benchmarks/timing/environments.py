@@ -3,6 +3,7 @@
 import importlib
 import importlib.util
 import warnings
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -53,7 +54,11 @@ def measure(rounds: int) -> Table:
 def commitment(rounds: int) -> Table:
     """The vector environment's step on `rts73-uc`, against that on `rts73`."""
     contenders: dict[str, Contender] = {}
-    makers = {"random": vector, "0": partial(vector, scale=0.0), "direct, of `rule`": _ruled}
+    makers: dict[str, Callable[[str], Contender]] = {
+        "random": vector,
+        "0": partial(vector, scale=0.0),
+        "direct, of `rule`": _ruled,
+    }
     for actions, make in makers.items():
         contenders |= {f"{env_id} {actions}": make(env_id) for env_id in COMMITMENT_IDS}
     timings = take_turns("commitment", contenders, rounds)

@@ -95,6 +95,10 @@ class Units(Asset):
         fraction = (demand - self.pmin.sum()) / (span.sum() or 1.0)
         return {"thermal": self.pmin + np.clip(fraction, 0.0, 1.0) * span}
 
+    def takes_orders(self, state: State) -> Bools:
+        """Which units can be started or stopped in this step."""
+        return self.committable
+
     def ramps_from(self, state: State) -> Floats:
         """The output from which each ramps in this step."""
         return state["thermal"]

@@ -200,7 +200,7 @@ class Features:
             last: list[Floats] = []
             if self._statuses:
                 later, net_load = np.split(later, [-self._statuses.exogenous_size], axis=-1)
-                last = self._statuses.of_state(net_load, state)
+                last = self._statuses.of_state(net_load.astype(float), state)
             parts += [later, *self._forecasts.of_state(state), *last]
         vector = np.concatenate(parts, axis=-1, dtype=np.float32)
         return vector.clip(_LOWEST, _HIGHEST, out=vector)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -97,6 +98,6 @@ def floor_cost(grid: Grid, demand: Floats, available: Floats) -> Floats:
 def _always_on(units: Units) -> Units:
     if not isinstance(units, UnitsWithStatus):
         return units
-    relaxed = {"pmin": units.bounds[0], "price": units.priority, "fixed_cost": 0.0}
+    relaxed: dict[str, Any] = {"pmin": units.bounds[0], "price": units.priority, "fixed_cost": 0.0}
     own = {item.name: getattr(units, item.name) for item in fields(Units)}
     return Units(**own | {k: np.where(units.committable, v, own[k]) for k, v in relaxed.items()})

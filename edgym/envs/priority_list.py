@@ -6,7 +6,8 @@ A class's *deficit* at a lead is the forecast net load and its margin, minus wha
 those before it can give then.
 
 1. A unit starts if its class has a deficit at the time that the unit needs to reach Pmax, or if
-   all units together would be short then.
+   all units together would be short then. Where few units start sooner, it also starts if the
+   next step lacks ramp.
 2. For each line that is well loaded now, the list finds the least flow that the committed units
    could reach. While that is near the limit, it starts the unit with the most relief per dollar.
 3. A unit stops if its class can do without it for a while, the others keep a reserve for the next
@@ -15,21 +16,24 @@ those before it can give then.
 The constants were chosen on the train split of `rts73-uc`. Power is scaled to the fleet.
 """
 
-from typing import NamedTuple, cast
+import math
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from edgym.arrays import Bools, Floats, Ints
 from edgym.assets.asset import STEPS_PER_HOUR, State
 from edgym.assets.commitment import UnitsWithStatus
-from edgym.envs import priority_loops as loops
+from edgym.assets.renewable import Renewable
 from edgym.envs.corrected_forecast import LEADS, CorrectedForecast
+from edgym.envs.priority_arrays import Fleet, Lines, Rows
+from edgym.envs.priority_loops import decide
 from edgym.envs.unit_classes import UnitClasses
 from edgym.grid import Grid
 
 
 class _Habits(NamedTuple):
-    """Of a class; `priority_loops.Fleet` explains them. Power is a share of the fleet's Pmax."""
+    """Of a class; `Fleet` explains them. Power is a share of the fleet's Pmax."""
 
     margin: float
     run_steps: float
@@ -40,8 +44,8 @@ class _Habits(NamedTuple):
 
 _HABITS = {
     "slow_long": _Habits(0.015, 66, 144, 0.09, 0.02),
-    "quick_long": _Habits(0.003, 0, 36, 0.034, 0.02),
-    "instant_long": _Habits(0.003, 0, 36, 0.034, 0.02),
+    "quick_long": _Habits(0.003, 0, 36, 0.034, 0.025),
+    "instant_long": _Habits(0.003, 0, 36, 0.034, 0.025),
     "slow_short": _Habits(0.0, 0, 6, 0.006, 0.005),
     "quick_short": _Habits(0.005, 0, 8, 0.015, 0.02),
     "instant_short": _Habits(0.0, 0, 2, 0.003, 0.005),
@@ -49,7 +53,8 @@ _HABITS = {
 _RESERVE = 0.007  # share of the fleet's Pmax, on top of the net load of every later step
 _MARGIN_RANGE = 0.05  # share of it, by which a correction of 1 moves a class's margin
 # The wind at risk is a share of what is available, and at most a share of the farms' capacity.
-# Lines are checked without any of it, and the reserve covers a part.
+# Lines are checked without any of it, and the reserve covers a part, or all that the instant units
+# could not.
 _AT_RISK, _MOST_AT_RISK, _COVERED = 0.42, 0.1, 0.25
 _LOADED, _WATCHED = 0.5, 0.6  # shares of a line's limit: above them it has a price, and is checked
 _CONGESTION_PRICE = 0.2  # share of the median priority, for each MW that a MW adds to a full line
@@ -77,6 +82,10 @@ class PriorityList:
         self._loop_flow = grid.power_flow.flows_of_loads(np.zeros(len(grid.loads)))
 
         speed = np.array([0, *(each.speed for each in self.classes)])
+        own_speed = np.where(units.committable, speed[class_of], np.inf)
+        sooner = (own_speed < np.c_[[1, *speed]]) @ units.bounds[1]  # MW
+        self._instant, self._most_at_risk = sooner[0], _MOST_AT_RISK * grid.farms.capacity.sum()
+        adds_ramp = (speed > 0) & (sooner[1:] < self._reserve[1] + _COVERED * self._most_at_risk)
         start = np.minimum(units.start_steps, LEADS[-1])
         line_leads = [
             start[speed[class_of] == own].max(initial=least)
@@ -84,7 +93,7 @@ class PriorityList:
         ]
         self._listed = np.flatnonzero(units.committable & (units.pmax > 0))
         self._price = _CONGESTION_PRICE * np.median(np.abs(units.priority))
-        self._fleet = loops.Fleet(
+        self._fleet = Fleet(
             pmin=units.pmin.copy(),
             pmax=units.pmax.copy(),
             start_steps=start,
@@ -92,10 +101,11 @@ class PriorityList:
             start_cost=np.fmax(units.start_cost, 1.0),
             class_of=class_of,
             speed=speed,
+            adds_ramp=adds_ramp,
             run_steps=run,
             idle_steps=idle,
             band=capacity * band,
-            stop_reserve=capacity * stop_reserve,
+            stop_reserve=capacity * stop_reserve + adds_ramp * self._most_at_risk,
             leads=LEADS.astype(float),
             weight=np.gradient(LEADS),
             line_lead=np.searchsorted(LEADS, line_leads),
@@ -116,29 +126,30 @@ class PriorityList:
         """
         units, batch = self._units, demand.shape[:-1]
         commit, wind = units.committed(state), forecast.available["wind"]
-        at_risk = np.minimum(_AT_RISK * wind, _MOST_AT_RISK * self.grid.farms.capacity.sum())
+        at_risk = np.minimum(_AT_RISK * wind, self._most_at_risk)
         at_risk[..., 0] = 0.0
-        need = forecast.net_load + self._reserve + _COVERED * at_risk
+        covered = np.maximum(_COVERED * at_risk, at_risk - self._instant)
+        need = forecast.net_load + self._reserve + covered
         if len(self.grid.batteries):
             need[..., 1:] -= self._battery_power(state, LEADS[1:]).sum(axis=-1)
         margin = np.tile(self._margin, (*batch, 1))
         if corrections is not None:
             margin[..., 1:] += self._range[1:] * corrections
         lines, congestion = self._lines(state, demand, forecast, at_risk)
-        by_unit = (
-            units.steps_until_online(state),
-            state["locked"] + state["outage"] + units.start_steps,
-            units.takes_orders(state),
-            commit,
-            units.ramps_from(state),
+        rows = Rows(
+            wait=_as_rows(units.steps_until_online(state), batch),
+            ready=_as_rows(state["locked"] + state["outage"] + units.start_steps, batch),
+            takes_orders=_as_rows(units.takes_orders(state), batch),
+            commit=_as_rows(commit, batch),
+            output=_as_rows(units.ramps_from(state), batch),
+            ranked=self._ranked(congestion),
+            ramp_up=self._ramps[0],
+            ramp_down=self._ramps[1],
+            load=_as_rows(forecast.load, batch),
+            need=_as_rows(need, batch),
+            margin=_as_rows(margin, batch),
         )
-        rows = loops.Rows(
-            *(_as_rows(each, batch) for each in by_unit),
-            self._ranked(congestion),
-            *self._ramps,
-            *(_as_rows(each, batch) for each in (forecast.load, need, margin)),
-        )
-        loops.decide(self._fleet, rows, lines)
+        decide(self._fleet, rows, lines)
         return rows.commit.reshape(commit.shape)
 
     def _ranked(self, congestion: Floats) -> Ints:
@@ -149,14 +160,14 @@ class PriorityList:
         apart = 1 + np.ptp(price) if price.size else 0.0
         return listed[(price + apart * self._fleet.class_of[listed]).argsort(axis=1, kind="stable")]
 
-    def _battery_power(self, state: State, leads: Floats) -> Floats:
+    def _battery_power(self, state: State, leads: Ints) -> Floats:
         """(..., leads, batteries): the MW that each could give from now until an hour after."""
         batteries, hours = self.grid.batteries, 1 + leads[:, None] / STEPS_PER_HOUR
         return np.minimum(batteries.power, (state["stored"] * batteries.eta)[..., None, :] / hours)
 
     def _lines(
         self, state: State, demand: Floats, forecast: CorrectedForecast, at_risk: Floats
-    ) -> tuple[loops.Lines, Floats]:
+    ) -> tuple[Lines, Floats]:
         """Those that the previous output loads well, and how much each source adds to them."""
         grid, power_flow, at = self.grid, self.grid.power_flow, self._fleet.line_lead
         batch, flow = demand.shape[:-1], power_flow.flows(state, demand)
@@ -170,7 +181,7 @@ class PriorityList:
 
         low, high = [], []
         for assets in grid.assets[1:]:
-            if assets is grid.batteries:
+            if not isinstance(assets, Renewable):
                 high.append(self._battery_power(state, LEADS[at]))
                 low.append(assets.limits(state)[0][..., None, :] + 0 * high[-1])
                 continue
@@ -182,7 +193,7 @@ class PriorityList:
             gained = _ratio(np.maximum(later - first, 0.0), capacity.sum() - first)[..., None]
             high.append(now * kept + (capacity - now) * gained)
             low.append(0 * high[-1])
-        lines = loops.Lines(
+        lines = Lines(
             factors,
             factors.round(10).argsort(axis=1, kind="stable"),
             grid.lines.limit[line],
@@ -193,9 +204,11 @@ class PriorityList:
         return lines, fullness @ factors
 
 
-def _as_rows(values: Floats, batch: tuple[int, ...]) -> Floats:
+def _as_rows(values: Any, batch: tuple[int, ...]) -> Any:
     """With the batch's axes as one."""
-    return np.ascontiguousarray(values).reshape(int(np.prod(batch)), *values.shape[len(batch) :])
+    return np.require(values, requirements=["C", "W"]).reshape(
+        math.prod(batch), *values.shape[len(batch) :]
+    )
 
 
 def _ratio(part: Floats, whole: Floats) -> Floats:

@@ -1,13 +1,11 @@
-"""The loops of the priority list, which Python and Numba both run. `priority_list` has the method.
-
-Class 0 holds the units that are always on. Arrays over leads follow `Fleet.leads`.
-"""
+"""The loops of the priority list, which Python and Numba both run. `priority_list` explains."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from edgym.arrays import Bools, Floats, Ints
+from edgym.envs.priority_arrays import Fleet, Lines, Rows
 from edgym.jit import Kernel
 
 INF = np.inf
@@ -15,54 +13,6 @@ SLOW = 2  # of the three speeds of starting, from 0
 _LEAST_RELIEF = 0.1  # MW of flow for each MW of a unit that is started, or kept on, for a line
 _LINE_BAND = 0.04  # share of a limit between the flows that start a unit and that let it stop
 _LONGEST_RISE = 12.0  # steps
-
-
-class Fleet(NamedTuple):
-    """What is the same in every step. All arrays in this file are writable, and in C order."""
-
-    pmin: Floats  # (units,)
-    pmax: Floats
-    start_steps: Floats
-    away_steps: Floats  # from a stop to the first step at which it can be online again
-    start_cost: Floats  # $, above 0
-    class_of: Ints
-    speed: Ints  # (classes,)
-    run_steps: Floats  # a unit starts only if it is needed, on average, for so long
-    idle_steps: Floats  # it stops only if it is not needed for so long,
-    band: Floats  # with so many MW to spare,
-    stop_reserve: Floats  # and if the others can give so many MW above the next step's net load
-    leads: Floats  # (leads,): steps
-    weight: Floats  # the time that each stands for
-    line_lead: Ints  # (speeds,): the index of the lead at which units of that speed relieve lines
-    line_loading: Floats  # the share of a line's limit above which they do
-
-
-class Rows(NamedTuple):
-    """A row for each system of the batch. The loops change `wait` and `commit`."""
-
-    wait: Floats  # (rows, units): steps until it is online; inf if it is not committed
-    ready: Floats  # steps until it could be online, if it is not committed
-    takes_orders: Bools
-    commit: Bools
-    output: Floats  # MW from which it ramps
-    ranked: Ints  # (rows, committable units): by class, and within one by priority
-    ramp_up: Floats  # (rows, units); these two may have a single row
-    ramp_down: Floats
-    load: Floats  # (rows, leads), MW
-    need: Floats  # MW that the units must be able to give
-    margin: Floats  # (rows, classes): MW above that
-
-
-class Lines(NamedTuple):
-    """The lines that some row watches, each in the direction of its flow."""
-
-    factors: Floats  # (lines, sources)
-    order: Ints  # (lines, sources): from the source that loads it least
-    limit: Floats  # (lines,)
-    watched: Bools  # (rows, lines)
-    base: Floats  # (rows, speeds, lines): the flow with no output
-    low: Floats  # (rows, speeds, sources after the units), MW
-    high: Floats
 
 
 class _Work(NamedTuple):
@@ -89,10 +39,10 @@ def decide(fleet: Fleet, rows: Rows, lines: Lines) -> None:
 
 def _decide_all(fleet: Fleet, rows: Rows, lines: Lines, work: _Work) -> None:
     for row in range(len(rows.commit)):
-        _add_up(fleet, rows, work, row)
+        lag = _add_up(fleet, rows, work, row)
         _start_for_load(fleet, rows, work, row)
         _start_for_lines(fleet, rows, lines, work, row)
-        _stop(fleet, rows, lines, work, row)
+        _stop(fleet, rows, lines, work, row, lag)
 
 
 def _reach(output: float, ramp: float, pmax: float, steps: float) -> float:
@@ -100,8 +50,8 @@ def _reach(output: float, ramp: float, pmax: float, steps: float) -> float:
     return min(pmax, output + ramp * (steps + 1)) if steps >= 0 else 0.0
 
 
-def _add_up(fleet: Fleet, rows: Rows, work: _Work, row: int) -> None:
-    """Each unit adds its rise from lead to lead, until it is full. The sums follow."""
+def _add_up(fleet: Fleet, rows: Rows, work: _Work, row: int) -> float:
+    """Returns the MW that the next step lacks because units rise only as far as this one's load."""
     leads, supply, standby, ramps = fleet.leads, work.supply, work.standby, row % len(rows.ramp_up)
     supply.fill(0.0)
     standby.fill(0.0)
@@ -109,7 +59,7 @@ def _add_up(fleet: Fleet, rows: Rows, work: _Work, row: int) -> None:
     for unit in range(len(fleet.pmax)):
         output, ramp, pmax = rows.output[row, unit], rows.ramp_up[ramps, unit], fleet.pmax[unit]
         wait, own, before = rows.wait[row, unit], fleet.class_of[unit], 0.0
-        for k in range(len(leads)):
+        for k in range(len(leads)):  # each adds its rises, which are summed below
             if wait == INF:
                 reach = _reach(output, ramp, pmax, leads[k] - rows.ready[row, unit])
                 standby[own, k] += reach - before
@@ -126,8 +76,9 @@ def _add_up(fleet: Fleet, rows: Rows, work: _Work, row: int) -> None:
         for k in range(1, len(leads)):
             supply[own, k] += supply[own, k - 1]
             standby[own, k] += standby[own, k - 1]
-    # Units rise in this step only as far as the load takes them, which limits the next one.
-    supply[0, 1] -= max(beyond_one_ramp - max(least, rows.need[row, 0]), 0.0)
+    lag = max(beyond_one_ramp - max(least, rows.need[row, 0]), 0.0)
+    supply[0, 1] -= lag
+    return lag
 
 
 def _find_deficits(fleet: Fleet, rows: Rows, work: _Work, row: int, own: int) -> None:
@@ -148,6 +99,15 @@ def _pmin_fits(fleet: Fleet, rows: Rows, row: int, more: float, k: int) -> bool:
     for unit in range(len(fleet.pmin)):
         more += rows.commit[row, unit] * fleet.pmin[unit]
     return more <= rows.load[row, k]
+
+
+def _ramp_on_its_way(fleet: Fleet, rows: Rows, row: int) -> float:
+    """MW a step, of the units that are due after the next step."""
+    total, ramps = 0.0, row % len(rows.ramp_up)
+    for unit in rows.ranked[row]:
+        if 1 < rows.wait[row, unit] < INF:
+            total += min(rows.ramp_up[ramps, unit], fleet.pmax[unit] - fleet.pmin[unit])
+    return total
 
 
 def _start(fleet: Fleet, rows: Rows, work: _Work, row: int, unit: int) -> None:
@@ -181,6 +141,8 @@ def _start_for_load(fleet: Fleet, rows: Rows, work: _Work, row: int) -> None:
             if leads[k] >= full and leads[k - 1] < full + fleet.run_steps[own]:
                 energy += fleet.weight[k] * deficit[k]
         wanted &= energy >= 0
+        if fleet.adds_ramp[own]:
+            wanted |= work.shortage[1] > _ramp_on_its_way(fleet, rows, row)
         if short or (wanted and _pmin_fits(fleet, rows, row, fleet.pmin[unit], arrival)):
             _start(fleet, rows, work, row, unit)
         else:
@@ -274,7 +236,7 @@ def _relieves_a_line(
     return needed
 
 
-def _stop(fleet: Fleet, rows: Rows, lines: Lines, work: _Work, row: int) -> None:
+def _stop(fleet: Fleet, rows: Rows, lines: Lines, work: _Work, row: int, lag: float) -> None:
     leads, deficit, shortage, supply = fleet.leads, work.deficit, work.shortage, work.supply
     known, surplus = 0, False
     for unit in rows.ranked[row, ::-1]:
@@ -286,14 +248,17 @@ def _stop(fleet: Fleet, rows: Rows, lines: Lines, work: _Work, row: int) -> None
             known, surplus = own, not _pmin_fits(fleet, rows, row, 0.0, 1)
         output, ramp = rows.output[row, unit], rows.ramp_up[row % len(rows.ramp_up), unit]
         pmax, away, idle = fleet.pmax[unit], fleet.away_steps[unit], fleet.idle_steps[own]
-        spare = -rows.need[row, 1] - _reach(output, ramp, pmax, 1.0)
+        # It gives Pmin in its last step, so the others rise further, and lag less.
+        reach = _reach(output, ramp, pmax, 1.0)
+        caught_up = min(lag, reach - min(ramp, pmax - output) - fleet.pmin[unit])
+        spare = caught_up - reach - rows.need[row, 1]
         for other in range(len(supply)):
             spare += supply[other, 1]
         needed = spare < (0.0 if surplus else fleet.stop_reserve[own])
         for k in range(1, len(leads)):
             if needed or leads[k - 1] >= max(away, idle):
                 break
-            lost = _reach(output, ramp, pmax, leads[k])
+            lost = _reach(output, ramp, pmax, leads[k]) - (k == 1) * caught_up
             needed = leads[k - 1] < away and shortage[k] + lost > 0
             needed |= (
                 leads[k - 1] < idle and deficit[k] + lost + fleet.band[own] > 0 and not surplus
@@ -301,6 +266,7 @@ def _stop(fleet: Fleet, rows: Rows, lines: Lines, work: _Work, row: int) -> None
         if needed or _relieves_a_line(fleet, rows, lines, work, row, unit):
             continue
         rows.commit[row, unit], rows.wait[row, unit], known = False, INF, 0
+        supply[0, 1], lag = supply[0, 1] + caught_up, lag - caught_up
         for k in range(len(leads)):
             supply[own, k] -= _reach(output, ramp, pmax, leads[k])
         for speed in range(SLOW + 1):
@@ -308,7 +274,7 @@ def _stop(fleet: Fleet, rows: Rows, lines: Lines, work: _Work, row: int) -> None
 
 
 _HELPERS = (
-    *(_reach, _add_up, _find_deficits, _pmin_fits, _start, _start_for_load),
+    *(_reach, _add_up, _find_deficits, _pmin_fits, _ramp_on_its_way, _start, _start_for_load),
     *(_set_ranges, _least_flow, _start_for_lines, _relieves_a_line, _stop),
 )
 _KERNEL = Kernel(_decide_all, *_HELPERS, threshold=2000)  # rows × units: about 0.2 s

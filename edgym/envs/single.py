@@ -78,6 +78,11 @@ class DispatchEnv(ShowsEpisodeLength, gymnasium.Env[Any, Any]):
     would be curtailed. The observation gains net load, its forecast and the stored energy, which
     docs/environment.md lists. The baseline then includes no penalty.
 
+    **With committable units**, the action 0 commits by a priority list and dispatches in merit
+    order. A group's number is then a floor (above 0) or a cap (below 0) within its range, and a
+    last number for each class of units moves that class's margin. With `actions="units"` those are
+    an order for each unit. With outages too, the observation gains each class's status.
+
     ## Direct control
 
     Mappings of float64 arrays. Set-points are clipped to their limits, and the reward is −cost.

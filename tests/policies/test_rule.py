@@ -13,7 +13,15 @@ from policies import make_policy
 from policies.options import options_of
 from policies.rule import COMMITMENT_NUMBERS, Rule
 from policies.rule_fitting import TrainEpisodes
-from tests.tiny import batteries, day_ahead_case, floats, tiny_case, triangle
+from tests.tiny import (
+    batteries,
+    commitment_case,
+    day_ahead_case,
+    day_ahead_grid,
+    floats,
+    tiny_case,
+    triangle,
+)
 
 PLAIN = {"drop": 0, "recent": 0, "usual": 0, "reversion": 0, "credit": 1, "headroom": 0}
 
@@ -76,9 +84,16 @@ def test_the_battery_keeps_the_energy_of_the_coming_deficit(stored, expected):
     assert decide(grid, thermal, 0, 100, ahead, stored, **numbers) == floats(*expected)
 
 
-@pytest.mark.parametrize("make", [tiny_case, day_ahead_case])
-def test_the_fit_sees_the_costs_that_the_environment_charges(make):
+def congested_commitment():
+    return commitment_case(day_ahead_case(day_ahead_grid(55)))
+
+
+@pytest.mark.parametrize("make", [tiny_case, day_ahead_case, congested_commitment])
+def test_the_fit_sees_the_costs_that_the_environment_charges(make, monkeypatch):
     case = make()
+    if case.grid.units.has_status:
+        monkeypatch.setattr("policies.rule_fitting.EPISODE_STEPS", 60)
+        case = replace(case, splits={"train": range(1008, 1260)})
     episodes = TrainEpisodes(case)
     first, length = int(episodes.steps[0, 0]), len(episodes.steps)
     rules = {name: floats(getattr(Rule, name), 0.5) for name in options_of(Rule)}
@@ -117,6 +132,16 @@ def test_the_command_reads_nothing_outside_the_train_weeks(monkeypatch, capsys):
     assert numbers.keys() == defaults.keys() - set(COMMITMENT_NUMBERS) and len(numbers) < 10
     episodes = TrainEpisodes(case)
     assert episodes.mean_costs(numbers) < episodes.mean_costs(defaults)
+
+
+def test_the_command_fits_the_margins_where_units_are_committable(monkeypatch, capsys):
+    case = replace(commitment_case(), splits={"train": range(1008, 1120)})
+    monkeypatch.setattr("policies.rule_fitting.EPISODE_STEPS", 36)
+    monkeypatch.setattr("benchmarks.fit.load_case", lambda _: case)
+    assert run_command("fit", ["--policy", "rule", "--updates", "2"]) == 0
+    printed = capsys.readouterr().out
+    assert "With lines" in printed and "firm" not in printed
+    assert all(f",{name}=" in printed for name in COMMITMENT_NUMBERS)
 
 
 def test_the_command_refuses_the_flags_of_cost_to_go(capsys):

@@ -78,6 +78,7 @@ def row(values, index):
         ("one group", "clairvoyant", ["--noise=0.3"]),
         ("day-ahead", "myopic", ["--noise=0.3", "--actions=units"]),
         ("day-ahead", "myopic", ["--noise=0.3", "--control=direct"]),
+        ("commitment", "myopic", ["--noise=0.3"]),
     ],
 )
 def test_the_recovered_environment_repeats_every_transition(dataset, case, policy, more):
@@ -112,6 +113,14 @@ def test_the_mapping_costs_nothing_unless_a_group_has_several_units(dataset, cas
     assert grouped["policy_cost"] == single["policy_cost"] == pytest.approx(own)
     assert single["mapped_cost"] == pytest.approx(own, rel=1e-5)
     assert grouped["mapped_cost"] > 1.01 * own
+
+
+@pytest.mark.parametrize("actions", ["groups", "units"])
+def test_the_mapping_finds_the_orders_of_a_policy_with_other_margins(dataset, actions):
+    plain, _ = dataset("commitment", "rule", "--name=plain-v0")
+    more, _ = dataset("commitment", "rule:quick=1,instant=1", f"--actions={actions}")
+    assert more["policy_cost"] != pytest.approx(plain["policy_cost"], rel=0.01)
+    assert more["mapped_cost"] == pytest.approx(more["policy_cost"], rel=1e-5)
 
 
 def test_the_mapping_by_hand():
