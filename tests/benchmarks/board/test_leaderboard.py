@@ -42,7 +42,7 @@ def results():
 @pytest.fixture(scope="module")
 def run_folder(results, tmp_path_factory):
     out = OutputFolder(tmp_path_factory.mktemp("run"), ["first", "second"], overwrite=False)
-    out.write([result.summary() for result in results], [[result.trace] for result in results])
+    out.write(*zip(*((each.summary(), [each.trace], each.case) for each in results), strict=True))
     return out.path
 
 
