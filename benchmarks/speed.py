@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.cli import run_command
 from benchmarks.execution.workers import all_cores
-from benchmarks.timing import cases, decisions, environments, growth, prices, workers
+from benchmarks.timing import cases, commitment, decisions, environments, growth, prices, workers
 from benchmarks.timing.checkout import checked_folder
 from benchmarks.timing.tables import Table
 from edgym.errors import InputError, unknown
@@ -25,6 +25,7 @@ WITH_BASELINE: dict[str, Callable[..., Table]] = {
     "steps": cases.steps,
     "congestion": cases.congestion,
     "decisions": cases.decisions,
+    "policies": cases.policies,
     "large": cases.large_grid,
 }
 PARTS: dict[str, Callable[..., Table]] = {
@@ -32,6 +33,8 @@ PARTS: dict[str, Callable[..., Table]] = {
     "commitment": environments.commitment,
     "pypsa": decisions.beside_pypsa,
     "pyomo": decisions.beside_pyomo,
+    "plans": commitment.steps,
+    "pypsa-plans": commitment.beside_pypsa,
     **WITH_BASELINE,
     "prices": prices.measure,
     "workers": workers.measure,
