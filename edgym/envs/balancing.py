@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from edgym import physics
-from edgym.arrays import Floats, Ints
+from edgym.arrays import Bools, Floats, Ints
 from edgym.assets.asset import State
 from edgym.assets.thermal import Units
 from edgym.envs.dual_simplex import NEGLIGIBLE_MW
@@ -48,7 +48,7 @@ class Balancer:
             self._battery_entry = self.action_size + battery_groups(grid, actions)
             self.action_size = int(self._battery_entry.max()) + 1
         self._ramp_up, self._ramp_down = grid.units.usable_ramps
-        self._merit = MeritOrder.of(grid.units)
+        self._merit, self._most_flow = MeritOrder.of(grid.units), grid.lines.limit + NEGLIGIBLE_MW
         # Products with these sum over a short last axis several times faster than `sum` does.
         self._sum = {assets.key: np.ones((len(assets), 1)) for assets in grid.assets}
         self._sum_of_loads = np.ones((len(grid.loads), 1))
@@ -77,10 +77,8 @@ class Balancer:
         low, high = physics.limits(grid, state)
         dispatch = self._meet_demand(low, high, demand, asked)
         flow = grid.power_flow.flows(dispatch, demand)
-        excess = np.abs(flow)
-        excess -= grid.lines.limit
-        if np.count_nonzero(excess > ZERO):
-            self._relieve_lines(low, high, demand, dispatch, flow, excess)
+        if np.count_nonzero(too_high := np.abs(flow) > self._most_flow):
+            self._relieve_lines(low, high, demand, dispatch, flow, too_high.any(axis=-1))
         if grid.assets_with_status:  # whether a unit can stop depends on its final output
             dispatch = physics.accept_orders(grid, state, dispatch, asked)
         return dispatch, physics.settle(grid, dispatch, demand, flow, state)
@@ -130,20 +128,16 @@ class Balancer:
         demand: Floats,
         dispatch: Dispatch,
         flow: Floats,
-        excess: Floats,
+        overloaded: Bools,
     ) -> None:
         """Repair the overloaded dispatches, and their flows, in place."""
-        grid, overloaded = self.grid, np.maximum(excess, ZERO).sum(axis=-1) > NEGLIGIBLE_MW
-        if not overloaded.any():
-            return
-        missing = demand.sum(axis=-1)
-        for assets in grid.assets:
-            missing = missing - dispatch[assets.key].sum(axis=-1)
+        grid = self.grid
         # Indexing by a single environment's 0-d mask adds the batch axis that the repair expects.
         before, least, most = (grid.joined(each)[overloaded] for each in (dispatch, low, high))
-        moves = self._repair.moves(
-            flow[overloaded], missing[overloaded], most - before, before - least
-        )
+        missing = demand[overloaded].sum(axis=-1)
+        for assets in grid.assets:
+            missing -= dispatch[assets.key][overloaded].sum(axis=-1)
+        moves = self._repair.moves(flow[overloaded], missing, most - before, before - least)
         output = np.minimum(np.maximum(before + moves, least), most)
         flow[overloaded] += grid.power_flow.flows_of_sources(output - before)
         for key, values in grid.split(output).items():
