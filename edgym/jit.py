@@ -14,7 +14,8 @@ from typing import Any
 from edgym.arrays import Floats
 
 # No `fastmath`: it would let results differ from Python's.
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# The loops make no arrays, so `_nrt` spares each call the counting of references to its arguments.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def add_scaled(target: Floats, factor: float, values: Floats) -> None:

@@ -62,7 +62,11 @@ class Balancer:
         action = np.minimum(np.maximum(action, _MINUS_ONE), _ONE)
         share = action.take(self._group, axis=-1)
         move = share * np.where(share > ZERO, self._ramp_up, self._ramp_down)
-        asked = Dispatch(thermal=self.grid.units.ramps_from(state) + move)
+        thermal = self.grid.units.ramps_from(state) + move
+        return self._with_others(state, action, Dispatch(thermal=thermal))
+
+    def _with_others(self, state: State, action: Floats, asked: Dispatch) -> Dispatch:
+        """Adds the set-points of all assets but the units."""
         for assets in self.grid.renewables:
             asked[assets.key] = state[assets.available_key]
         if self._battery_entry is not None:
@@ -97,10 +101,15 @@ class Balancer:
             most += high[assets.key].dot(total[assets.key])
         used = np.minimum(np.maximum(rest, ZERO), most)
         missing, dispatch = rest - used, Dispatch(thermal=thermal)
-        if np.count_nonzero(missing):
-            dispatch["thermal"] = self._merit.shift(
-                thermal, low["thermal"], high["thermal"], missing
-            )
+        if count := np.count_nonzero(missing):
+            if 4 * count < missing.size:  # a few rows of a batch
+                rows, dispatch["thermal"] = missing[..., 0] != 0, thermal.copy()
+                given = (each[rows] for each in (thermal, low["thermal"], high["thermal"], missing))
+                dispatch["thermal"][rows] = self._merit.shift(*given)
+            else:
+                dispatch["thermal"] = self._merit.shift(
+                    thermal, low["thermal"], high["thermal"], missing
+                )
         if has_batteries:
             # They cover what the units can't, and then take up what would be curtailed.
             missing -= (dispatch["thermal"] - thermal) @ total["thermal"]

@@ -11,6 +11,7 @@ from edgym.grid import Grid
 from edgym.physics import Dispatch
 
 HEADROOM = 0.4  # ramps below Pmax: this top of each unit's range is loaded last
+_ROUNDING_MW = 1e-10
 
 
 class CommittingBalancer(Balancer):
@@ -32,7 +33,7 @@ class CommittingBalancer(Balancer):
     ) -> Dispatch:
         """The set-points and orders that an action stands for, in place of `asked`."""
         units, action = self.grid.units, np.clip(action, -1.0, 1.0)
-        asked = self.asked(state, action)
+        asked = self._with_others(state, action, Dispatch())
         commit = self._orders(state, action[..., self._first_order :], demand, forecast)
         low, high = units.limits(state)
         top = ceiling(self.grid, state, commit, low, high)
@@ -44,9 +45,9 @@ class CommittingBalancer(Balancer):
             least, most = assets.limits(state)
             given = np.minimum(np.maximum(asked[assets.key], least), most)
             wanted = wanted - given @ self._sum[assets.key]
-        asked["thermal"] = self._merit.load(wanted, floor, first, cap, top)
-        asked["commit"] = commit.astype(float)
-        return asked
+        # With a little too much, rounding sends no row through the merit order again.
+        thermal = self._merit.load(wanted + _ROUNDING_MW, floor, first, cap, top)
+        return Dispatch(thermal=thermal, **asked, commit=commit.astype(float))
 
     def _orders(
         self, state: State, entries: Floats, demand: Floats, forecast: CorrectedForecast
