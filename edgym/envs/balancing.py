@@ -82,7 +82,8 @@ class Balancer:
         dispatch = self._meet_demand(low, high, demand, asked)
         flow = grid.power_flow.flows(dispatch, demand)
         if np.count_nonzero(too_high := np.abs(flow) > self._most_flow):
-            self._relieve_lines(low, high, demand, dispatch, flow, too_high.any(axis=-1))
+            overloaded = np.asarray(too_high.any(axis=-1))
+            self._relieve_lines(low, high, demand, dispatch, flow, overloaded)
         if grid.assets_with_status:  # whether a unit can stop depends on its final output
             dispatch = physics.accept_orders(grid, state, dispatch, asked)
         return dispatch, physics.settle(grid, dispatch, demand, flow, state)

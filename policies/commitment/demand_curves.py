@@ -3,6 +3,8 @@
 The need is the error of the net-load forecast, plus the capacity of a unit that fails meanwhile.
 """
 
+from typing import Any
+
 import numpy as np
 
 from edgym import Grid, History, Observation
@@ -54,7 +56,7 @@ class DemandCurves:
 
     def refresh(self, online: Floats) -> None:
         """Make the curves for these units, whose loss they cover."""
-        rate = np.bincount(self._class, self._rate * online)
+        rate: Any = np.bincount(self._class, self._rate * online)
         if np.array_equal(rate, self._covered):
             return
         self._covered, self._tables = rate, []

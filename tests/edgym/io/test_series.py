@@ -227,7 +227,7 @@ def test_an_open_question_names_the_option_that_settles_it(read, content, words,
         ("", "empty"),
         ("time,v\n", "no numbers"),
         ("<html><body>404</body></html>", "HTML"),
-        (gzip.compress(b"time,v\n" * 99)[:-20], "damaged"),
+        (gzip.compress(b"time,v\n" * 99, mtime=0)[:-20], "damaged"),
     ],
 )
 def test_what_could_be_misread_is_refused(read, content, words):
