@@ -9,6 +9,7 @@ from edgym.grid import Grid
 from edgym.interface import Action, Observation, Policy
 from edgym.io.case.folder import load_case
 from edgym.io.new_case.build import new_case
+from edgym.simulator import Simulator
 
 __version__ = "0.2.0"
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "InputError",
     "Observation",
     "Policy",
+    "Simulator",
     "SolveError",
     "load_case",
     "new_case",

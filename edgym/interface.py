@@ -2,7 +2,7 @@
 
 import difflib
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -40,10 +40,17 @@ class Policy(Protocol):
         """
 
 
-def observe(case: Case, step: int | Ints, state: State) -> dict[str, Floats]:
-    """The direct observation at `step`. Every array is new, so none leads to the future."""
-    now = np.asarray(step)[..., None]
-    ahead = now + np.arange(1, case.grid.forecast_steps + 1)
+def observe(
+    case: Case, step: int | Ints, state: State, leads: Sequence[int] | None = None
+) -> dict[str, Floats]:
+    """The direct observation at `step`. Every array is new, so none leads to the future.
+
+    With `leads`, its forecasts have only the rows so many steps ahead.
+    """
+    now, most = np.asarray(step)[..., None], case.grid.forecast_steps
+    if leads is not None and not all(lead in range(1, most + 1) for lead in leads):
+        raise InputError(f"leads must be whole steps from 1 to {most}, not {leads!r:.60}")
+    ahead = now + (np.arange(1, most + 1) if leads is None else np.array(leads, dtype=int))
     observation = {
         "step": now.astype(np.float64),
         **{key: values.copy() for key, values in state.items()},

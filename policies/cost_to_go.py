@@ -9,13 +9,17 @@ import numpy as np
 from edgym import Action, Grid, History, InputError, Observation
 from edgym.arrays import Floats
 from edgym.case import STEPS_PER_HOUR, WINDOW
+from edgym.physics import Dispatch
 from policies import stored
+from policies.commitment.options import Committing, contingency_option, error_reserve_option
+from policies.forecasters.registry import imported
+from policies.la_ed import LookAhead
 from policies.network import Network
-from policies.options import Configurable, Sweep, option
+from policies.options import Sweep, option, options_of
 from policies.solvers.problem import FirstStage, Scenario
 from policies.uncertainty.volatility import recent_volatility
 from policies.value.backpropagation import value_network
-from policies.value.basis import Basis, refuse_offline_units
+from policies.value.basis import Basis
 from policies.value.state import demand_features, residual_demand, wind_features
 from policies.value.storage import StorageValue
 from policies.value.valued_step import ValuedStep
@@ -25,7 +29,7 @@ LAYOUT = 1  # of the features and the basis: a change to either makes stored val
 
 
 @dataclass(kw_only=True)
-class CostToGo(Configurable):
+class CostToGo(Committing):
     """One LP a step, against learned values of the units' positions and of stored energy."""
 
     file: str = option("", "a value that 'edgym fit' saved; by default the shipped one")
@@ -35,12 +39,19 @@ class CostToGo(Configurable):
     weight: float = option(0.5, "of the look-ahead; the learned value has the rest", 0, 1)
     scale: float = option(1.2, "with batteries: factor on the forecast errors", 0, 10)
     delivered: float = option(0.6, "with batteries: share of later surplus that they get", 0, 1)
+    solver: str = option("highs", "commitment: highs, pyomo, or the name of a Pyomo solver")
+    forecaster: object = option("", "commitment: speeds, errors, persistence or FILE.py:CLASS")
+    error_reserve: float = error_reserve_option(1.0)
+    contingency: float = contingency_option(1.0)
 
     SWEEP: ClassVar[Sweep] = {"caution": (0.7, 1.0, 1.4, 2.0), "weight": (0.0, 0.4, 0.8)}
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.forecaster = imported(self.forecaster)
+
     def reset(self, grid: Grid, history: History) -> None:
         """Load the value, and begin an episode."""
-        refuse_offline_units(grid)
         content = stored.load(Path(self.file) if self.file else shipped_value(grid.name))
         self._policy = ValuePolicy(content, self.file or KIND, self)
         self._policy.reset(grid, history)
@@ -49,12 +60,23 @@ class CostToGo(Configurable):
         """The set-points of this step."""
         return self._policy.act(observation)
 
+    def diagnostics(self) -> dict[str, float]:
+        """Where units are committed: the plans that were made, and what stopped at a limit."""
+        return self._policy.diagnostics()
+
     @staticmethod
     def training_budget(case: str) -> str:
         """What it took to fit the shipped value, in words for the leaderboard."""
         training = stored.load(shipped_value(case)).header["training"]
         steps, minutes = training["steps"] / 1e6, training["cpu_seconds"] / 60
         return f"{steps:.3g} million steps, {minutes:.1f} CPU minutes"
+
+
+class _Commitment(LookAhead):
+    """A look-ahead policy, of which only the commitment is used."""
+
+    def orders(self, observation: Observation) -> Action:
+        return self._commit(observation, self._hedge(observation))[1]
 
 
 class ValuePolicy:
@@ -75,7 +97,6 @@ class ValuePolicy:
 
     def reset(self, grid: Grid, history: History) -> None:
         """Check that the value was fitted on this grid, and begin an episode."""
-        refuse_offline_units(grid)
         if _value_signature(grid) != self._fitted_on["grid"]:
             raise InputError(
                 f"{self._name} was fitted on {self._fitted_on['case']}, whose units or farms "
@@ -88,6 +109,20 @@ class ValuePolicy:
         self._storage = None
         if len(grid.batteries):
             self._storage = StorageValue(grid, history, options.scale, options.delivered)
+        self._commitment = None
+        if grid.units.committable.any():
+            shared = {name: getattr(options, name) for name in options_of(Committing)}
+            self._commitment = _Commitment(**shared, forecaster=options.forecaster)
+            self._commitment.reset(grid, history)
+        elif options.solver != "highs" or options.forecaster not in ("", None):
+            raise InputError(
+                f"cost_to_go uses solver and forecaster only to commit units, and {grid.name} has "
+                "none to commit: leave them out. Its dispatch follows the value that it learned"
+            )
+
+    def diagnostics(self) -> dict[str, float]:
+        """Those of the commitment, if there is one."""
+        return self._commitment.diagnostics() if self._commitment else {}
 
     def act(self, observation: Observation) -> Action:
         """The set-points of this step."""
@@ -99,14 +134,36 @@ class ValuePolicy:
         state = np.concatenate([wind_features(grid, observation["speed"]), of_demand])
         value = basis.coefficients(self._network(state))
         value = value._replace(weight=self._caution * value.weight)
-        gap = basis.gap(ahead - observation["available"].sum())
-        first_stage, later = FirstStage.seen_in(grid, observation), None
-        if self._horizon > 1:
-            later = self._later(observation, sun)
-        if self._storage is None:
-            return self._step.solve(first_stage, value, gap, later)
-        gap -= self._backup(observation["stored"])
-        return self._step.solve(first_stage, value, gap, later, self._storage(observation))
+        net_load, orders = ahead - observation["available"].sum(), {}
+        first_stage = FirstStage.seen_in(grid, observation)
+        if grid.units.has_status:
+            online, orders = self._fleet(observation)
+            basis, first_stage = basis.of_fleet(online[0]), self._ramping_down(first_stage, online)
+            self._step.follow(basis, online[0])
+            gap = basis.gap(net_load) + basis.fleet_change(online, observation["thermal"])
+        else:
+            gap = basis.gap(net_load)
+        later, storage_value = self._later(observation, sun) if self._horizon > 1 else None, None
+        if self._storage is not None:
+            gap -= self._backup(observation["stored"])
+            storage_value = self._storage(observation)
+        return Dispatch(self._step.solve(first_stage, value, gap, later, storage_value), **orders)
+
+    def _fleet(self, observation: Observation) -> tuple[Floats, Any]:
+        """Who is online from this step on, (1 + WINDOW, units), and the orders for that."""
+        if self._commitment is None:
+            units: Any = self._grid.units
+            return units.online_ahead(observation, np.arange(1 + WINDOW)), {}
+        orders = self._commitment.orders(observation)
+        return 1.0 * self._commitment.planner.online[: 1 + WINDOW], orders
+
+    def _ramping_down(self, first_stage: FirstStage, online: Floats) -> FirstStage:
+        """Limited to outputs from which the units reach their stops, however short the horizon."""
+        units, (low, high, *rest) = self._grid.units, first_stage
+        most = units.pmin + online.argmin(axis=0) * units.ramp_down
+        most = np.where(online.all(axis=0), np.inf, np.maximum(most, low["thermal"]))
+        high = Dispatch(high, thermal=np.minimum(high["thermal"], most))
+        return FirstStage(low, high, *rest).within(*[online[: self._horizon]] * 2)
 
     def _later(self, observation: Observation, sun: Floats) -> Scenario:
         """The look-ahead's later periods. The wind falls as a random walk would spread."""

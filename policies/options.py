@@ -4,7 +4,7 @@ import math
 import typing
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, ClassVar
 
 from edgym.errors import InputError, unknown
 
@@ -44,6 +44,9 @@ def option(
 @dataclass(kw_only=True)
 class Configurable:
     """Base of the policies: checks each option's type and range when the policy is made."""
+
+    # The options that it reads anew at every step, so that `Guided` can set them.
+    EACH_STEP: ClassVar[tuple[str, ...]] = ()
 
     def __post_init__(self) -> None:
         types = typing.get_type_hints(type(self))

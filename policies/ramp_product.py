@@ -23,6 +23,7 @@ class RampLookAhead(LookAhead):
     error_reserve: float = error_reserve_option(1.0)
     contingency: float = contingency_option(1.0)
 
+    EACH_STEP = ("scale",)
     SWEEP: ClassVar[Sweep] = {"scale": (0.6, 0.8, 1.0, 1.2, 1.5)}
 
     def reset(self, grid: Grid, history: History) -> None:

@@ -20,6 +20,7 @@ class RobustVolatile(RobustDynamic):
     gamma: float = option(1.0, "size of the wind set at the next step, in usual weather", 0, 10)
     decay: float = option(0.7, "factor on that size from each period to the next", 0, 1)
 
+    EACH_STEP = (*RobustDynamic.EACH_STEP, "decay")
     SWEEP: ClassVar[Sweep] = {"gamma": (0.8, 1.0, 1.2, 1.6, 2.0), "horizon": (9, 17)}
 
     def reset(self, grid: Grid, history: History) -> None:

@@ -1,7 +1,7 @@
 """The base of the robust policies: the paper's two-stage dispatch, over any set of paths."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -38,6 +38,7 @@ class Robust(SetHooks, Forecasting):
     hourly_gamma: float = option(1.0, "factor on gamma in hourly periods", 0, 10)
     commit_iterations: int = option(4, "commitment: cap on the worst cases of a plan", 1)
 
+    EACH_STEP: ClassVar[tuple[str, ...]] = ("gamma", "hourly_gamma")
     RECOURSE = False  # the whole commitment is the first stage
 
     def make_sets(self, observation: Observation) -> UncertaintySet | Sets:

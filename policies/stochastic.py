@@ -21,6 +21,7 @@ class Stochastic(LookAhead):
     cvar: float = option(0.0, "weight of the CVaR; the mean has the rest", 0, 1)
     tail: float = option(0.05, "probability that the CVaR averages over; 0 for the worst", 0, 1)
 
+    EACH_STEP = ("scale",)
     SWEEP: ClassVar[Sweep] = {"scale": (0.7, 0.85, 1.0, 1.2)}
 
     def make_paths(self, observation: Observation) -> list[Floats]:

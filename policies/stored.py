@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from edgym.errors import InputError
 from edgym.files import write_bytes
 
-FORMAT = 1
+FORMATS = (1, 2)  # 2 marks an agent with an action repeat, which a reader of 1 would ignore
 TRAINED = Path(__file__).with_name("trained")  # the weights that ship with edgym
 _SAME_GRID = {"ieee118-sites": "ieee118"}
 _HEADER = "header"
@@ -36,12 +36,16 @@ def training_case(case: str) -> str:
 
 
 def save(
-    path: str | Path, kind: str, header: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]
+    path: str | Path,
+    kind: str,
+    header: Mapping[str, Any],
+    arrays: Mapping[str, NDArray[Any]],
+    version: int = 1,
 ) -> None:
     """Write the whole file or nothing. Equal contents give equal bytes."""
     if _HEADER in arrays:
         raise ValueError(f"no array may be called {_HEADER!r}")
-    text = json.dumps({"format": FORMAT, "kind": kind, "header": dict(header)}, sort_keys=True)
+    text = json.dumps({"format": version, "kind": kind, "header": dict(header)}, sort_keys=True)
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         for name, array in sorted({**arrays, _HEADER: np.array(text.encode())}.items()):
@@ -64,13 +68,13 @@ def load(path: str | Path) -> Stored:
                 for name in archive.namelist()
             }
         envelope = json.loads(arrays.pop(_HEADER).item())
-        if envelope["format"] == FORMAT:
+        if envelope["format"] in FORMATS:
             return Stored(str(envelope["kind"]), dict(envelope["header"]), arrays)
     except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError) as error:
         raise InputError(
             f"{path} is damaged, or is not a file that 'edgym train' or 'edgym fit' wrote"
         ) from error
     raise InputError(
-        f"{path} has format {envelope['format']!r} and this edgym reads format {FORMAT}: "
+        f"{path} has format {envelope['format']!r} and this edgym reads up to {FORMATS[-1]}: "
         "upgrade edgym"
     )

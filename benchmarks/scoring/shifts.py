@@ -13,6 +13,7 @@ from benchmarks.scoring.result import Result, Run
 from benchmarks.scoring.runner import score
 from edgym import Case, InputError, load_case
 from edgym.arrays import Floats
+from edgym.case import STEPS_PER_WEEK
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,22 +73,24 @@ def score_shifted(runs: Sequence[Run], wind_shifts: int, **pool: Any) -> list[Sh
     count = check_whole("the number of wind shifts", wind_shifts, 1)
     if count == 1:
         return [Shifted([result]) for result in score(runs, **pool)]
-    _check_room(runs[0], count)
-    shifts = [(number + 1) // 2 * (1 if number % 2 else -1) for number in range(count)]
-    results = score([replace(run, wind_shift=k) for run in runs for k in shifts], **pool)
-    return [Shifted(results[start : start + count]) for start in range(0, len(results), count)]
-
-
-def _check_room(run: Run, count: int) -> None:
+    run = runs[0]
     if run.wind_shift:
         raise InputError("wind_shift and wind_shifts both say whose wind to take: give one")
     case = run.case if isinstance(run.case, Case) else load_case(run.case)
     steps = check_whole("the length of an episode", run.episode_steps, 1)
-    if count > (most := len(case.episodes(run.split, steps))):
+    shifts = first_shifts(count, case, run.split, steps)
+    results = score([replace(run, wind_shift=k) for run in runs for k in shifts], **pool)
+    return [Shifted(results[start : start + count]) for start in range(0, len(results), count)]
+
+
+def first_shifts(count: int, case: Case, split: str, steps: int = STEPS_PER_WEEK) -> list[int]:
+    """0, 1, −1, 2, …, `count` in all, for episodes of so many `steps`."""
+    if count > (most := len(case.episodes(split, steps))):
         raise InputError(
             f"the number of wind shifts must be at most {most}, the number of episodes in the "
-            f"{run.split} split of {case.name}, not {count}"
+            f"{split} split of {case.name}, not {count}"
         )
+    return [(number + 1) // 2 * (1 if number % 2 else -1) for number in range(count)]
 
 
 def _widest(intervals: Iterable[Interval | None]) -> Interval | None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from edgym.case import STEPS_PER_WEEK
+from edgym.case import STEPS_PER_DAY, STEPS_PER_WEEK
 from edgym.envs.augment import VARIANTS
 from policies.options import Configurable, option
 from policies.stored import training_case
@@ -20,16 +20,18 @@ class Recipe(Configurable):
     copies: int = option(512, "sub-environments in the batch", low=1)
     variants: int = option(VARIANTS, "perturbed variants of the training wind", low=0)
     episode_steps: int = option(STEPS_PER_WEEK, "of an episode of training", 1, STEPS_PER_WEEK)
+    repeat: int = option(1, "steps for which an action is held", 1, STEPS_PER_DAY)
+    wind_shifts: int = option(1, "of the validation weeks: 0, 1, -1, 2 and so on", low=1)
     width: int = option(64, "of each of the two hidden layers", low=1)
     learning_rate: float = option(2e-3, "at the start; it falls to zero", low=0, high=1)
-    gamma: float = option(0.95, "discount", low=0, high=1)
+    gamma: float = option(0.95, "discount, from one action to the next", low=0, high=1)
     batch_size: int = option(4096, "samples in a gradient step", low=2)
     unit_bias: float = option(0.0, "added to the units' actions at the start", low=-5, high=5)
 
     @property
     def rollout(self) -> int:
         """The steps that the algorithm collects at a time."""
-        return self.copies
+        return self.copies * self.repeat
 
     def stage_ends(self) -> list[int]:
         """The step count after each stage: whole rollouts, and at least `steps` in all."""
@@ -51,7 +53,7 @@ class Recipe(Configurable):
 class PPORecipe(Recipe):
     """The settings of proximal policy optimisation."""
 
-    n_steps: int = option(64, "steps of each sub-environment in a rollout", low=2)
+    n_steps: int = option(64, "actions of each sub-environment in a rollout", low=2)
     n_epochs: int = option(5, "passes over a rollout", low=1)
     gae_lambda: float = option(0.7, "of the advantage estimate", low=0, high=1)
     log_std_init: float = option(-0.7, "of the exploration noise", low=-10, high=2)
@@ -59,7 +61,7 @@ class PPORecipe(Recipe):
     @property
     def rollout(self) -> int:
         """The steps of one rollout, over all sub-environments."""
-        return self.copies * self.n_steps
+        return super().rollout * self.n_steps
 
     def arguments(self) -> dict[str, Any]:
         """For Stable-Baselines3's `PPO`."""
@@ -96,8 +98,9 @@ class SACRecipe(Recipe):
         }
 
 
-# Settings that the runs of 0.1 do not state.
+# Settings that the runs of earlier releases do not state.
 UNRECORDED = {"episode_steps": STEPS_PER_WEEK, "unit_bias": 0.0, "target_entropy": 0.0}
+UNRECORDED |= {"repeat": 1, "wind_shifts": 1}
 RECIPES: dict[str, type[Recipe]] = {"ppo": PPORecipe, "sac": SACRecipe}
 _BY_ALGORITHM: dict[str, dict[str, Any]] = {
     "sac": {"steps": 400_000, "copies": 64, "batch_size": 512, "learning_rate": 1e-3},

@@ -17,6 +17,7 @@ from tqdm import tqdm
 
 from benchmarks.training.lagrangian import Lagrangian, Multiplier
 from benchmarks.training.recipes import UNRECORDED, Recipe
+from benchmarks.training.repeat import ActionRepeat
 from benchmarks.training.shaping import DiscountedStorage
 from benchmarks.training.validation import Validation, rank
 from edgym import Case, InputError
@@ -27,6 +28,7 @@ from edgym.envs.features import layout_of
 from edgym.files import write_bytes
 from policies.agents.loading import WEIGHTS
 from policies.agents.network import save_actor
+from policies.agents.repeat import Repeated
 from policies.agents.sb3 import export
 from policies.agents.vec_env import DispatchVecEnv
 
@@ -51,6 +53,12 @@ class Job:
         own: dict[str, Any] = {"algo": self.algo, "seed": self.seed, "actions": self.actions}
         own |= {"case": self.case.digest, "max_violation": self.max_violation}
         return own | asdict(self.recipe)
+
+    def signature(self) -> dict[str, Any]:
+        """What the agent is made for."""
+        grid, repeat = self.case.grid, self.recipe.repeat
+        signature = agent_signature(grid, self.actions, layout_of(grid, self.case))
+        return signature | ({"repeat": repeat} if repeat > 1 else {})
 
 
 @dataclass
@@ -82,7 +90,8 @@ def train(job: Job, folder: Path) -> dict[str, Any]:
     clock, recipe = time.process_time(), job.recipe
     case = augmented_case(job.case, recipe.variants, job.seed) if recipe.variants else job.case
     env = _TimedEnv(recipe.copies, case, actions=job.actions, episode_steps=recipe.episode_steps)
-    validate = Validation(job.case, job.actions)
+    validate = Validation(job.case, job.actions, recipe.wind_shifts)
+    vars(env.observation_space)["edgym"] = job.signature()
     if (folder / CHECKPOINT).exists():
         model, progress = _resume(job, env, folder / CHECKPOINT)
     else:
@@ -90,7 +99,8 @@ def train(job: Job, folder: Path) -> dict[str, Any]:
     if progress.multiplier:
         env.stepper = Lagrangian(env.batch, progress.multiplier, recipe.rollout // recipe.copies)
     if len(case.grid.batteries):
-        env.stepper = DiscountedStorage(env.stepper, recipe.gamma)
+        env.stepper = DiscountedStorage(env.stepper, recipe.gamma ** (1 / recipe.repeat))
+    env.stepper = ActionRepeat(env.stepper, recipe.repeat)
     folder.mkdir(parents=True, exist_ok=True)
     curves = TensorBoardOutputFormat(str(folder / "tensorboard"))
     model.set_logger(Logger(None, [curves]))
@@ -100,17 +110,18 @@ def train(job: Job, folder: Path) -> dict[str, Any]:
     bar = tqdm(total=ends[-1], initial=progress.steps, unit="step", unit_scale=True, mininterval=1)
 
     def advance(*_: Any) -> bool:
-        bar.update(recipe.copies)
+        bar.update(recipe.copies * recipe.repeat)
         return True
 
     try:
         for end in (end for end in ends if end > progress.steps):
             rate = recipe.learning_rate * (1 - (progress.steps + end) / 2 / ends[-1])
             model.lr_schedule = lambda _, rate=rate: rate
-            model.learn(end - progress.steps, advance, log_interval=None, reset_num_timesteps=False)
+            actions = (end - progress.steps) // recipe.repeat
+            model.learn(actions, advance, log_interval=None, reset_num_timesteps=False)
 
             actor = export(model)
-            scores = validate(actor)
+            scores = validate(Repeated(actor, recipe.repeat))
             for name, value in scores.items():
                 model.logger.record(f"validation/{name}", value)
             if progress.multiplier:
@@ -184,8 +195,7 @@ def _save_agent(job: Job, progress: Progress, file: Path) -> dict[str, Any]:
         "multiplier": progress.multiplier and progress.multiplier.value,
         "versions": {name: version(name) for name in ("edgym", "stable-baselines3", "torch")},
     }
-    grid = job.case.grid
-    save_actor(file, actor, agent_signature(grid, job.actions, layout_of(grid, job.case)), summary)
+    save_actor(file, actor, job.signature(), summary)
     return summary
 
 

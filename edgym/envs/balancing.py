@@ -1,7 +1,9 @@
 """Balanced control's action: from a move of each group of units to set-points that meet demand."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -57,8 +59,13 @@ class Balancer:
     def _repair(self) -> LineRepair:
         return LineRepair(self.grid)
 
-    def asked(self, state: State, action: Floats) -> Dispatch:
-        """The set-points that an action stands for, before any limit."""
+    def asked(
+        self, state: State, action: Floats, demand: Floats, forecast: Callable[[], Any]
+    ) -> Dispatch:
+        """The set-points that an action stands for, before any limit.
+
+        `forecast` makes the step's `CorrectedForecast`. Only commitment needs it and `demand`.
+        """
         action = np.minimum(np.maximum(action, _MINUS_ONE), _ONE)
         share = action.take(self._group, axis=-1)
         move = share * np.where(share > ZERO, self._ramp_up, self._ramp_down)

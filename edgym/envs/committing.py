@@ -1,5 +1,8 @@
 """Balanced control's action where units are committable: corrections to a sensible operator."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from edgym.arrays import Bools, Floats
@@ -28,13 +31,13 @@ class CommittingBalancer(Balancer):
         if not units_only:
             self.action_size += len(grid.units if self._by_unit else self.priority_list.classes)
 
-    def corrected(
-        self, state: State, action: Floats, demand: Floats, forecast: CorrectedForecast
+    def asked(
+        self, state: State, action: Floats, demand: Floats, forecast: Callable[[], Any]
     ) -> Dispatch:
-        """The set-points and orders that an action stands for, in place of `asked`."""
+        """The set-points and orders that an action stands for."""
         units, action = self.grid.units, np.clip(action, -1.0, 1.0)
         asked = self._with_others(state, action, Dispatch())
-        commit = self._orders(state, action[..., self._first_order :], demand, forecast)
+        commit = self._orders(state, action[..., self._first_order :], demand, forecast())
         low, high = units.limits(state)
         top = ceiling(self.grid, state, commit, low, high)
         share, span = action.take(self._group, axis=-1), top - low

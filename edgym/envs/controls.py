@@ -2,6 +2,7 @@
 
 import copy
 import hashlib
+from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
@@ -15,7 +16,7 @@ from edgym.assets.commitment import UnitsWithStatus
 from edgym.case import WINDOW, Case, renewable_forecasts
 from edgym.conditions import Conditions
 from edgym.envs.balancing import battery_groups, grouped
-from edgym.envs.committing import CommittingBalancer, make_balancer
+from edgym.envs.committing import make_balancer
 from edgym.envs.corrected_forecast import CorrectedForecast
 from edgym.envs.features import BOUND, LAYOUT, Features, Vector, layout_of
 from edgym.envs.merit import floor_cost
@@ -46,6 +47,10 @@ class Outcome(NamedTuple):
         return info
 
 
+class SetPoints(Dispatch):
+    """An action of direct control that balanced control takes too, for wrappers that dispatch."""
+
+
 def starting_info(grid: Grid, state: State) -> dict[str, Any]:
     """The keys of a step's `info` before the first step: the assets' state, and no cost."""
     output = Dispatch({assets.key: state[assets.key].copy() for assets in grid.assets})
@@ -63,6 +68,7 @@ class Control:
 
     def __init__(self, case: Case) -> None:
         self.case, self.grid = case, case.grid
+        self._known_keys: set[Any] = set()
 
     def under(self, scales: Floats) -> Self:
         """The control under the `Conditions` of these factors, (..., 3). It shares all else."""
@@ -90,6 +96,15 @@ class Control:
         """The state of an episode that begins at this step."""
         return physics.starting_state(self.grid, self.demand_at(step), self.exogenous_at(step))
 
+    def dispatched(
+        self, step: int | Ints, state: State, action: Any
+    ) -> tuple[Dispatch, Dispatch, StepCost]:
+        """An action of direct control: as it was asked, as it is applied, and what it costs."""
+        grid = self.grid
+        asked = read_action(grid, state, action, self._known_keys)
+        applied = physics.apply_limits(grid, state, asked)
+        return asked, applied, physics.settle(grid, applied, self.demand_at(step), None, state)
+
     def outcome(
         self, state: State, asked: Dispatch, applied: Dispatch, cost: StepCost, reward: Floats
     ) -> Outcome:
@@ -98,9 +113,11 @@ class Control:
         record = physics.record(self.grid, state, applied, following)
         return Outcome(asked, following, record, cost, reward)
 
-    def direct_observation(self, step: int | Ints, state: State) -> dict[str, Floats]:
+    def direct_observation(
+        self, step: int | Ints, state: State, leads: Sequence[int] | None = None
+    ) -> dict[str, Floats]:
         """The observation of direct control."""
-        seen = observe(self.case, step, state)
+        seen = observe(self.case, step, state, leads)
         return self.conditions.observation(self.grid.farms, seen) if self.conditions else seen
 
 
@@ -110,10 +127,6 @@ class Direct(Control):
     names: tuple[str, ...] = ()
     reward_scale = 1.0
     observe = Control.direct_observation
-
-    def __init__(self, case: Case) -> None:
-        super().__init__(case)
-        self._known_keys: set[Any] = set()
 
     def action_space(self) -> spaces.Dict:
         """Set-points in MW by kind of asset, and orders."""
@@ -148,10 +161,7 @@ class Direct(Control):
 
     def step(self, step: int | Ints, state: State, action: Any) -> Outcome:
         """Clip the set-points to their limits, and price them."""
-        grid = self.grid
-        asked = read_action(grid, state, action, self._known_keys)
-        applied = physics.apply_limits(grid, state, asked)
-        cost = physics.settle(grid, applied, self.demand_at(step), None, state)
+        asked, applied, cost = self.dispatched(step, state, action)
         return self.outcome(state, asked, applied, cost, -cost.cost)
 
 
@@ -214,15 +224,16 @@ class Balanced(Control):
 
     def step(self, step: int | Ints, state: State, action: Any) -> Outcome:
         """Turn the action into set-points that meet demand, and price them."""
-        balancer = self._balancer
-        shape = (*state["thermal"].shape[:-1], balancer.action_size)
-        action, demand = checked_array(action, shape, "action"), self.demand_at(step)
-        if isinstance(balancer, CommittingBalancer):
-            forecast = CorrectedForecast.at(self.case, step, state, demand, self.conditions)
-            asked = balancer.corrected(state, action, demand, forecast)
+        balancer, demand = self._balancer, self.demand_at(step)
+        if isinstance(action, SetPoints):
+            asked, applied, cost = self.dispatched(step, state, action)
         else:
-            asked = balancer.asked(state, action)
-        applied, cost = balancer.balance(state, demand, asked)
+            shape = (*state["thermal"].shape[:-1], balancer.action_size)
+            forecast = partial(
+                CorrectedForecast.at, self.case, step, state, demand, self.conditions
+            )
+            asked = balancer.asked(state, checked_array(action, shape, "action"), demand, forecast)
+            applied, cost = balancer.balance(state, demand, asked)
         reward = (self._floor(step, state) - cost.cost) / self.reward_scale
         return self.outcome(state, asked, applied, cost, reward)
 

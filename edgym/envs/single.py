@@ -1,6 +1,7 @@
 """The Gymnasium environment."""
 
 import copy
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -8,7 +9,7 @@ import gymnasium
 from gymnasium.error import ResetNeeded
 
 from edgym.arrays import Floats
-from edgym.case import STEPS_PER_WEEK, Case
+from edgym.case import STEPS_PER_WEEK, Case, History
 from edgym.envs.controls import make_control, starting_info
 from edgym.envs.episodes import OPTIONS, Episodes, ShowsEpisodeLength, checked_options
 from edgym.envs.render import FRAMES_PER_SECOND, RENDER_MODES, Display
@@ -196,11 +197,21 @@ class DispatchEnv(ShowsEpisodeLength, gymnasium.Env[Any, Any]):
         observation = self._control.observe(self._step, self._state)
         return observation, float(outcome.reward), False, self._step >= self._end, outcome.info()
 
-    def direct_observation(self) -> dict[str, Floats]:
-        """The present observation of direct control, whichever control the environment has."""
+    def direct_observation(self, leads: Sequence[int] | None = None) -> dict[str, Floats]:
+        """The present observation of direct control, whichever control the environment has.
+
+        With `leads`, its forecasts have only the rows so many steps ahead.
+        """
         if not self._end:
             raise ResetNeeded("no episode has begun: call reset() first")
-        return self._control.direct_observation(self._step, self._state)
+        return self._control.direct_observation(self._step, self._state, leads)
+
+    def history(self) -> History:
+        """All before the present step, under the episode's conditions: what a policy gets."""
+        if not self._end:
+            raise ResetNeeded("no episode has begun: call reset() first")
+        conditions = self._control.conditions
+        return (conditions.case(self.case) if conditions else self.case).history(self._step)
 
     def render(self) -> Any:
         """The last step, and the six hours before it, as `render_mode` says."""

@@ -24,6 +24,7 @@ from edgym.envs.episodes import (
     whole_number,
 )
 from edgym.errors import InputError, unknown
+from edgym.grid import Grid
 from edgym.physics import begin_step
 
 
@@ -92,6 +93,11 @@ class DispatchVectorEnv(ShowsEpisodeLength, VectorEnv[Any, Any, Any]):
         """The dollars that one unit of reward stands for."""
         return self._plain.reward_scale
 
+    @property
+    def scaled_grid(self) -> Grid:
+        """`grid`; after a reset with a `ramp_scale`, its ramps are (sub-environments, units)."""
+        return self._control.grid
+
     def reset(
         self,
         *,
@@ -137,6 +143,12 @@ class DispatchVectorEnv(ShowsEpisodeLength, VectorEnv[Any, Any, Any]):
         info = self._autoreset(ended, info) if any_ended else _masked(info, ~ended)
         observation = self._control.observe(self._step, self._state)
         return observation, reward, np.zeros(self.num_envs, dtype=bool), truncated, final | info
+
+    def direct_observation(self, leads: Sequence[int] | None = None) -> dict[str, Floats]:
+        """As `DispatchEnv`'s, with a first axis of sub-environments. `leads` save much time."""
+        if not self._randoms:
+            raise ResetNeeded("no episode has begun: call reset() first")
+        return self._control.direct_observation(self._step, self._state, leads)
 
     def snapshot(self) -> Any:
         """Where every sub-environment stands, for `restore`. Unlike a pickle, it holds no case."""

@@ -1,23 +1,18 @@
 """The grid as a graph, with the same features at any size, for graph neural networks."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium
 import numpy as np
 from gymnasium import spaces
 from gymnasium.utils import RecordConstructorArgs
+from gymnasium.vector import AutoresetMode, VectorWrapper
 
-from edgym import physics
-from edgym.arrays import Floats
-from edgym.assets.commitment import UnitsWithStatus
-from edgym.case import STEPS_PER_HOUR
 from edgym.envs.single import DispatchEnv
+from edgym.envs.vector import DispatchVectorEnv
 from edgym.errors import InputError
-from edgym.grid import Grid
-from edgym.interface import Observation
-from edgym.physics import Dispatch
-
-_MEMORY = 0.9  # weight on the past in the mean of squared changes of speed
+from edgym.wrappers.graph_features import EDGE_NAMES, NODE_NAMES, GraphFeatures
 
 
 class GraphObservation(gymnasium.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
@@ -27,111 +22,93 @@ class GraphObservation(gymnasium.ObservationWrapper[Any, Any, Any], RecordConstr
     are named by `node_names` and `edge_names`, which docs/tasks.md explains. Power is in units of
     `base_mw`, the units' capacity over the number of buses. So a mean over the nodes is a share of
     that capacity, on every grid. It works under either control, and leaves the action as it is.
-    Where units can be offline, `node_names` ends with four more.
+    Where units can be offline, `node_names` has four more.
+
+    Given the batched environment, it returns a vector environment. That observes a tuple of graphs,
+    which also has them stacked: `nodes` and `edges` with a first axis, and the one `edge_links`.
+
+    Args:
+        env: an edgym environment, single or batched.
+        time_of_day: adds the node features `time_sin` and `time_cos`.
+        forecast_hours: adds `demand_3h`, `wind_3h` and `solar_3h` for 3, and so for each of them.
     """
 
-    node_names: tuple[str, ...] = (
-        *("injection", "demand", "demand_change"),
-        *("thermal", "headroom_up", "headroom_down", "spare_capacity", "price"),
-        *("wind_available", "wind_change", "wind_at_risk", "solar_available", "curtailed"),
-        *("stored", "storage_room", "discharge_limit", "charge_limit"),
-    )
-    edge_names = ("flow", "limit", "has_limit", "loading", "reactance")
+    node_names: tuple[str, ...] = NODE_NAMES
+    edge_names = EDGE_NAMES
 
-    def __init__(self, env: Any) -> None:
+    def __new__(cls, env: Any = None, *arguments: Any, **options: Any) -> Any:
+        """The wrapper of the right kind for `env`."""
+        if isinstance(getattr(env, "unwrapped", None), DispatchVectorEnv):
+            return _VectorGraphObservation(env, *arguments, **options)
+        return super().__new__(cls)
+
+    def __init__(
+        self, env: Any, time_of_day: bool = False, forecast_hours: Sequence[int] = ()
+    ) -> None:
         if not isinstance(getattr(env, "unwrapped", None), DispatchEnv):
             raise InputError(
-                f"GraphObservation takes a single edgym environment, not {env!r:.60}. For many, "
-                "use make_vec(..., vectorization_mode='sync', wrappers=[GraphObservation])"
+                f"GraphObservation takes an edgym environment, single or batched, not {env!r:.60}. "
+                "With vectorization_mode='sync', give make_vec wrappers=[GraphObservation]"
             )
-        RecordConstructorArgs.__init__(self)
+        RecordConstructorArgs.__init__(self, time_of_day=time_of_day, forecast_hours=forecast_hours)
         gymnasium.ObservationWrapper.__init__(self, env)
-        grid = env.unwrapped.grid
-        units, lines = grid.units, grid.lines
-        if units.has_status:
-            self.node_names += ("starting", "startable", "stoppable", "in_outage")
-        self.base_mw = float(units.pmax.sum() or 1.0) / len(grid.buses)
-        self.observation_space = spaces.Graph(
-            spaces.Box(-np.inf, np.inf, (len(self.node_names),), np.float32),
-            spaces.Box(-np.inf, np.inf, (len(self.edge_names),), np.float32),
-        )
-        self._links = grid.bus_index(np.column_stack([lines.from_bus, lines.to_bus]))
-        capacity = _by_bus(grid, units, units.pmax)
-        price = _by_bus(grid, units, units.pmax * units.price) / np.where(capacity, capacity, 1.0)
-        self._price = price / (np.abs(units.price).max() or 1.0)
-        self._reactance = lines.reactance * lines.tap
-        if len(lines):
-            self._reactance /= np.median(np.abs(self._reactance))
+        self._features = features = GraphFeatures(env.unwrapped.grid, time_of_day, forecast_hours)
+        self.node_names, self.base_mw = features.node_names, features.base_mw
+        self.observation_space = _space(features)
 
     def observation(self, observation: Any) -> spaces.GraphInstance:
         """The graph of the environment's present state."""
         env: Any = self.unwrapped
-        grid, seen = env.grid, env.direct_observation()
-        held = Dispatch({assets.key: seen[assets.key] for assets in grid.assets})
-        for assets in grid.renewables:
-            held[assets.key] = np.minimum(held[assets.key], seen[assets.available_key])
-        if grid.units.has_status:  # a unit that has stopped gives nothing, and a new one Pmin
-            held["thermal"] = np.clip(held.thermal, *grid.units.limits(seen))
-        nodes = {name: mw / self.base_mw for name, mw in _megawatts(grid, seen, held).items()}
-        nodes["price"] = self._price
-
-        flow, limit = physics.line_flows(grid, held, seen["demand"]), grid.lines.limit
-        has_limit = np.isfinite(limit)
-        edges = [
-            flow / self.base_mw,
-            np.where(has_limit, limit, 0.0) / self.base_mw,
-            has_limit,
-            np.abs(flow) / np.maximum(limit, physics.TOLERANCE_MW),
-            self._reactance,
-        ]
-        return spaces.GraphInstance(
-            np.stack([nodes[name] for name in self.node_names], axis=1, dtype=np.float32),
-            np.stack(edges, axis=1, dtype=np.float32),
-            self._links.copy(),
-        )
+        features = self._features
+        nodes, edges = features(env.grid, env.direct_observation(features.leads))
+        return spaces.GraphInstance(nodes, edges, features.links.copy())
 
 
-def _megawatts(grid: Grid, seen: Observation, held: Dispatch) -> dict[str, Floats]:
-    """The features of the buses in MW, and stored energy in MWh, if the output stays at `held`."""
-    units, farms, loads, batteries = grid.units, grid.farms, grid.loads, grid.batteries
-    (low, high), demand, none = physics.limits(grid, seen), seen["demand"], np.zeros(0)
-    output = sum(_by_bus(grid, assets, held[assets.key]) for assets in grid.assets)
-    served = demand + (np.sum(output) - demand.sum()) * loads.imbalance_share
-    speed, wind, stored = seen["speed"], seen["available"], seen.get("stored", none)
-    weights = _MEMORY ** np.arange(len(speed) - 1)[::-1]
-    volatility = np.sqrt(weights @ np.diff(speed, axis=0) ** 2 / weights.sum())
-    parts = {
-        "demand": (loads, demand),
-        "demand_change": (loads, seen["forecast"][STEPS_PER_HOUR - 1] - demand),
-        "thermal": (units, held.thermal),
-        "headroom_up": (units, high.thermal - held.thermal),
-        "headroom_down": (units, held.thermal - low.thermal),
-        "spare_capacity": (units, units.pmax * seen.get("online", 1.0) - held.thermal),
-        "wind_available": (farms, wind),
-        "wind_change": (farms, wind - farms.available(speed[-2])),
-        "wind_at_risk": (farms, wind - farms.available(speed[-1] - 2 * volatility)),
-        "solar_available": (grid.solar, seen.get("solar_available", none)),
-        "stored": (batteries, stored),
-        "storage_room": (batteries, batteries.energy - stored),
-        "discharge_limit": (batteries, high.get("battery", none)),
-        "charge_limit": (batteries, -low.get("battery", none)),
-    }
-    if isinstance(units, UnitsWithStatus):
-        free, online = units.takes_orders(seen), seen["online"] > 0
-        status = {
-            "starting": seen["starting"] > 0,
-            "startable": free & ~online,
-            "stoppable": free & online,
-            "in_outage": seen["outage"] > 0,
-        }
-        parts |= {name: (units, units.pmax * chosen) for name, chosen in status.items()}
-    curtailed = [_by_bus(grid, a, seen[a.available_key] - held[a.key]) for a in grid.renewables]
-    return {name: _by_bus(grid, *part) for name, part in parts.items()} | {
-        "injection": output - _by_bus(grid, loads, served),
-        "curtailed": np.sum(curtailed, axis=0),
-    }
+class Graphs(tuple[spaces.GraphInstance, ...]):
+    """A graph for each sub-environment. They are views of these arrays."""
+
+    nodes: Any  # (sub-environments, buses, features)
+    edges: Any  # (sub-environments, lines, features)
+    edge_links: Any  # (lines, 2), which all share
 
 
-def _by_bus(grid: Grid, table: Any, values: Floats) -> Floats:
-    """(buses,): the sum at each bus of `values`, which has an entry for each row of `table`."""
-    return np.bincount(grid.bus_index(table.bus), values, len(grid.buses)).astype(float)
+class _VectorGraphObservation(VectorWrapper):
+    edge_names = EDGE_NAMES
+
+    def __init__(
+        self, env: Any, time_of_day: bool = False, forecast_hours: Sequence[int] = ()
+    ) -> None:
+        super().__init__(env)
+        self._batch = batch = env.unwrapped
+        if batch.autoreset_mode == AutoresetMode.SAME_STEP:
+            raise InputError(
+                "GraphObservation can't see the last state of an episode that is reset in the same "
+                "step: make the environment with autoreset_mode='NextStep' or 'Disabled'"
+            )
+        self._features = features = GraphFeatures(batch.grid, time_of_day, forecast_hours)
+        self.node_names, self.base_mw = features.node_names, features.base_mw
+        self.single_observation_space = _space(features)
+        self.observation_space = spaces.Tuple([self.single_observation_space] * batch.num_envs)
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
+        info = self.env.reset(seed=seed, options=options)[1]
+        return self._graphs(), info
+
+    def step(self, actions: Any) -> Any:
+        _, *others = self.env.step(actions)
+        return self._graphs(), *others
+
+    def _graphs(self) -> Graphs:
+        batch, features = self._batch, self._features
+        nodes, edges = features(batch.scaled_grid, batch.direct_observation(features.leads))
+        links = features.links.copy()
+        graphs = Graphs(map(spaces.GraphInstance, nodes, edges, [links] * len(nodes)))
+        graphs.nodes, graphs.edges, graphs.edge_links = nodes, edges, links
+        return graphs
+
+
+def _space(features: GraphFeatures) -> spaces.Graph:
+    return spaces.Graph(
+        spaces.Box(-np.inf, np.inf, (len(features.node_names),), np.float32),
+        spaces.Box(-np.inf, np.inf, (len(EDGE_NAMES),), np.float32),
+    )

@@ -3,17 +3,19 @@
 import traceback
 import warnings
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from edgym import Action, Grid, History, InputError, Observation
 from edgym.arrays import Floats
-from edgym.envs.committing import CommittingBalancer, make_balancer
+from edgym.envs.committing import make_balancer
 from edgym.envs.controls import agent_signature
 from edgym.envs.corrected_forecast import CorrectedForecast
 from edgym.envs.features import FORECAST_LAYOUT, LAYOUT, STATUS_LAYOUT, Features, Vector, layout_of
 from edgym.interface import checked_array
+from policies.agents.repeat import Repeated, as_trained
 
 
 class Agent:
@@ -54,11 +56,8 @@ class Agent:
         balancer = self._balancer
         decide = self._first_action if self._layout_in_doubt else self._action
         action, demand = decide(self._features(observation)), observation["demand"]
-        if isinstance(balancer, CommittingBalancer):
-            forecast = CorrectedForecast.seen_in(balancer.grid, observation)
-            asked = balancer.corrected(observation, action, demand, forecast)
-        else:
-            asked = balancer.asked(observation, action)
+        forecast = partial(CorrectedForecast.seen_in, balancer.grid, observation)
+        asked = balancer.asked(observation, action, demand, forecast)
         return balancer.balance(observation, demand, asked)[0]
 
     def _action(self, vector: Vector) -> Floats:
@@ -101,7 +100,7 @@ class TrainedAgent(Agent):
     def __init__(
         self, function: Callable[[Vector], ArrayLike], trained_for: Mapping[str, Any], name: str
     ) -> None:
-        super().__init__(function, trained_for["actions"], FORECAST_LAYOUT)
+        super().__init__(as_trained(function, trained_for), trained_for["actions"], FORECAST_LAYOUT)
         self.trained_for, self.name = trained_for, name
 
     def reset(self, grid: Grid, history: History) -> None:
@@ -120,3 +119,5 @@ class TrainedAgent(Agent):
                 f"those of {grid.name}: score it on its own case, or train an agent on this one"
             )
         super().reset(grid, history)
+        if isinstance(self.function, Repeated):
+            self.function.reset()

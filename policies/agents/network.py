@@ -19,7 +19,7 @@ def save_actor(
     header = {"activations": actor.activations, "made_for": signature, "training": training}
     parts = {"weight": actor.weights, "bias": actor.biases}
     arrays = {f"{part}_{i}": array for part in parts for i, array in enumerate(parts[part])}
-    stored.save(path, "network", header, arrays)
+    stored.save(path, "network", header, arrays, 2 if "repeat" in signature else 1)
 
 
 def from_stored(content: stored.Stored, name: str) -> TrainedAgent:

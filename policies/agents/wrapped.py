@@ -10,6 +10,7 @@ import numpy as np
 from edgym import Grid, History, InputError
 from edgym.envs.features import FORECAST_LAYOUT
 from policies.agents.agent import Agent, TrainedAgent
+from policies.agents.repeat import as_trained
 
 Env = gymnasium.Env[Any, Any]
 
@@ -47,9 +48,8 @@ class PredictorAgent(Agent):
 
     def __init__(self, predictor: Any, name: str, actions: str = "") -> None:
         trained_for = getattr(getattr(predictor, "observation_space", None), "edgym", None)
-        super().__init__(
-            predictor, trained_for["actions"] if trained_for else actions, FORECAST_LAYOUT
-        )
+        actions = trained_for["actions"] if trained_for else actions
+        super().__init__(as_trained(predictor, trained_for or {}), actions, FORECAST_LAYOUT)
         self._check = TrainedAgent(predictor, trained_for, name) if trained_for else None
 
     def reset(self, grid: Grid, history: History) -> None:
@@ -58,7 +58,8 @@ class PredictorAgent(Agent):
             self._check.reset(grid, history)
         if self.actions:
             super().reset(grid, history)
-        self.function.reset()  # type: ignore[attr-defined]
+        if hasattr(self.function, "reset"):
+            self.function.reset()
 
 
 def as_policy(value: Any, wrapped: bool) -> Any:

@@ -23,6 +23,11 @@ _MEMORY = memory(0.8)[0]
 _SIZES, _POINTS = 16, 100  # of the tables: sizes of the error, and MW of need
 
 
+def failure_rates(units: Any) -> Floats:
+    """(units,): the chance of a failure in one step."""
+    return 1 / (STEPS_PER_HOUR * np.nan_to_num(units.mttf_hours, nan=ASSUMED_MTTF_HOURS))
+
+
 class DemandCurves:
     """Fitted to the `days` before an episode.
 
@@ -34,8 +39,7 @@ class DemandCurves:
         self, grid: Grid, history: History, days: int, errors: float, failures: float
     ) -> None:
         self._farms, self._units = grid.farms, grid.units
-        mttf = np.nan_to_num(grid.units.mttf_hours, nan=ASSUMED_MTTF_HOURS)  # type: ignore[attr-defined]
-        self._rate = failures / (STEPS_PER_HOUR * mttf)
+        self._rate = failures * failure_rates(grid.units)
         self._capacities, self._class = np.unique(grid.units.pmax, return_inverse=True)
         steps = np.flatnonzero(history.usable)[-days * STEPS_PER_DAY :]
         _, renewable, demand = past_net_load(grid, history, steps).T

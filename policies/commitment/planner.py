@@ -9,7 +9,7 @@ import numpy as np
 from edgym import Action, Grid, History, Observation
 from edgym.arrays import Bools, Floats
 from edgym.assets.commitment import UnitsWithStatus
-from edgym.case import STEPS_PER_HOUR
+from edgym.case import STEPS_PER_HOUR, WINDOW
 from edgym.physics import Dispatch
 from policies.commitment.demand_curves import PROBABILITY, DemandCurves
 from policies.commitment.horizon import LongForecast, Resampling
@@ -84,9 +84,7 @@ class Planner:
         # Without batteries, nothing links a dispatch to the hours after its first periods.
         self.periods = source if len(grid.batteries) else source.ten_minute_part()
         self.resampling = Resampling(source, self.periods, self.forecast)
-        self._steps = Periods.of(
-            1 + max(self.hourly.periods.reach, self.periods.reach, QUICK_STEPS)
-        )
+        self._steps = Periods.of(1 + max(self.hourly.periods.reach, self.periods.reach, WINDOW))
         self._first_step, self._planned_at = len(history), -every
         self.outages: Bools | None = None  # (the episode's steps and more, units), if foreseen
         self._totals: dict[str, float] = {"plans": 0}
@@ -97,6 +95,7 @@ class Planner:
         """The dispatch model's first stage, and the action's `commit`.
 
         `nominal` is the forecaster's expected path, and `plan` solves the `hourly` model.
+        Afterwards `online`, (steps, units), says who is to run from this step on.
         """
         self.observe(observation, nominal)
         if self._step >= self._planned_at + self.options.commit_every:
@@ -106,7 +105,7 @@ class Planner:
         counts = self._schedule.take(ahead + self._step - self._planned_at, axis=0, mode="clip")
         counts += self._quick_starts(counts)
         steps = self._reach(self._steps)
-        online = assigned(self.units, observation, self._cluster, counts, steps)
+        self.online = online = assigned(self.units, observation, self._cluster, counts, steps)
         # A unit that is online for a part of an hour can give anything, so it counts as online.
         first = self.periods.first_steps.astype(int)
         by_period = 1.0 * np.logical_or.reduceat(online[: self.periods.reach + 1], first)

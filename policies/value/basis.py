@@ -10,11 +10,12 @@ units can reach `lead` steps ahead with the net load then. All units going up pr
 the cheap ones alone prices expensive fuel, and all units going down prices curtailed wind.
 """
 
-from typing import Any, NamedTuple
+import copy
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from edgym import Grid, InputError
+from edgym import Grid
 from edgym.arrays import Floats
 
 UP_LEADS = (1, 2, 4, 8, 16)
@@ -33,27 +34,18 @@ class Coefficients(NamedTuple):
     width: Floats  # (..., terms), MW
 
 
-def refuse_offline_units(grid: Grid) -> None:
-    """The value is a function of a fleet that is always online."""
-    if grid.units.has_status:
-        raise InputError(
-            f"cost_to_go needs units that are always online, and {grid.name} has commitment or "
-            "outages: use another optimiser, such as res_la_ed"
-        )
-
-
 class Basis:
     """Positions are MW above Pmin, summed by group: (..., groups)."""
 
     def __init__(self, grid: Grid, dtype: Any = np.float64) -> None:
-        units = grid.units
+        self._units = units = grid.units
         self.groups = int(units.group.max()) + 1
         self.member = (units.group[:, None] == np.arange(self.groups)).astype(float)
         span = units.pmax - units.pmin
         self.span, self.up, self.down = (
             (limit @ self.member).astype(dtype) for limit in (span, *units.usable_ramps)
         )
-        self.floor = float(units.pmin.sum())
+        self.floor: Any = float(units.pmin.sum())
         self.size = float(units.pmax.sum())
         self.ramp = max(float(self.up.sum()), 1e-3 * self.size)
 
@@ -65,6 +57,29 @@ class Basis:
         self.price_scale = max(float(np.abs(self.fuel).mean()), 1.0)
         self._add_terms(dtype)
 
+    def of_fleet(self, online: Floats) -> Self:
+        """With only the units that are `online`, (..., units). Each group shrinks in proportion."""
+        units, fleet, dtype = self._units, copy.copy(self), self.span.dtype
+        span = (online * (units.pmax - units.pmin)) @ self.member
+        share = (span / np.maximum(self.span, 1e-9)).astype(dtype)
+        fleet.span, fleet.up, fleet.down = (share * a for a in (self.span, self.up, self.down))
+        fleet.start, fleet.width = (share[..., None] * a for a in (self.start, self.width))
+        fleet.floor, fleet.reach = (online @ units.pmin).astype(dtype), share @ self._group_reach
+        return fleet
+
+    def fleet_change(self, online: Floats, previous: Floats) -> Floats:
+        """(terms,): what starts and stops add to `gap`.
+
+        `online` is (steps, units) from the present step on, and `previous` the last output.
+        """
+        units, change = self._units, online[self.lead] - online[0]
+        since = (online.cumsum(axis=0) - online[0])[self.lead]
+        above = np.maximum(previous - units.pmin, 0.0) * online[0]
+        steps = np.where(change > 0, since, self.lead[:, None])
+        reach = np.minimum(above + steps * units.usable_ramps[0], units.pmax - units.pmin)
+        counted = self._counted[units.group].T
+        return -self.sign * (change @ units.pmin) - (change * reach * counted).sum(axis=1)
+
     def fill(self, position: Floats) -> Floats:
         """(..., groups * SEGMENTS): the MW in each segment."""
         filled = np.minimum(np.maximum(position[..., None] - self.start, 0), self.width)
@@ -73,12 +88,13 @@ class Basis:
     def segment_at(self, position: Floats) -> np.ndarray:
         """(..., groups): the segment that each position lies in; at an end, the outermost one."""
         inside = np.clip(position, 1e-4 * self.span, (1 - 1e-4) * self.span)
-        passed = (inside[..., None] > self.start[:, 1:]).sum(axis=-1)
+        passed = (inside[..., None] > self.start[..., 1:]).sum(axis=-1)
         return passed + SEGMENTS * np.arange(self.groups)
 
     def gap(self, net_load_ahead: Floats) -> Floats:
         """(..., terms): each term's argument at x = 0, from forecast demand minus present wind."""
-        return self.reach + self.sign * (net_load_ahead[..., self.lead - 1] - self.floor)
+        floor = self.floor if isinstance(self.floor, float) else self.floor[..., None]
+        return self.reach + self.sign * (net_load_ahead[..., self.lead - 1] - floor)
 
     def _fuel_prices(self, grid: Grid) -> Floats:
         """Of each segment, with the units of a group at one fraction of their ranges."""
@@ -117,6 +133,10 @@ class Basis:
         self.lead = np.array([lead for lead, _ in rising] + list(DOWN_LEADS))
         self.sign = np.array([1] * len(rising) + [-1] * len(DOWN_LEADS), dtype=dtype)
         self.terms = len(self.lead)
+        nobody = [~everyone] * len(DOWN_LEADS)
+        self._counted = np.column_stack([counted for _, counted in rising] + nobody)
+        rise = np.minimum(np.outer(self.up, self.lead), self.span[:, None])
+        self._group_reach = (-rise * self._counted).astype(dtype)
         self.is_shortfall = np.arange(self.terms) < 2 * len(UP_LEADS)
         self.spread = (0.5 * self.ramp * np.sqrt(self.lead)).astype(dtype)  # a typical error, MW
 

@@ -25,6 +25,7 @@ class CopperPlate:
     """Dispatches a batch of steps. Arguments have the batch on their first axis, and are in MW."""
 
     def __init__(self, grid: Grid, basis: Basis) -> None:
+        """`basis` may be replaced between two steps, by that of another fleet."""
         self.basis, self.penalties = basis, grid.penalties
         self.wind_price = float(np.average(grid.farms.marginal_price, weights=grid.farms.capacity))
 

@@ -16,15 +16,9 @@ from edgym.arrays import Floats
 from edgym.case import WINDOW
 from policies.network import Network
 from policies.value.backpropagation import Adam, loss_gradients, random_network
-from policies.value.basis import (
-    SEGMENTS,
-    UP_LEADS,
-    Basis,
-    Coefficients,
-    logistic,
-    refuse_offline_units,
-)
+from policies.value.basis import SEGMENTS, UP_LEADS, Basis, Coefficients, logistic
 from policies.value.copper_plate import CopperPlate
+from policies.value.fleet import SimulatedFleets
 from policies.value.state import DEMAND_FEATURES, WIND_FEATURES, demand_features, residual_demand
 from policies.value.wind_samples import SAMPLES, sample_wind
 
@@ -57,7 +51,6 @@ def fit_value(
 
     `gusts` is as for `sample_wind`, and `progress` is called after each of the `updates`.
     """
-    refuse_offline_units(grid)
     random, basis = np.random.default_rng(seed), Basis(grid, np.float32)
     samples = sample_wind(grid, history, random, min(SAMPLES, updates * BATCH_SIZE), gusts)
     days = np.flatnonzero(history.usable[:-WINDOW])
@@ -83,22 +76,28 @@ def fit_value(
     demand_at = random.integers(len(days), size=BATCH_SIZE)
     position = np.tile(0.3 * basis.span, (BATCH_SIZE, 1))
     capacity, before = float(grid.farms.capacity.sum()), None
+    fleets = SimulatedFleets(grid, BATCH_SIZE, random) if grid.units.has_status else None
     for update in range(updates):
         wind_at, demand_at = (wind_at + 1) % len(samples.follows), (demand_at + 1) % len(days)
         layers = network.layers(np.hstack([samples.features[wind_at], of_demand[demand_at]]))
         wind = capacity * layers[0][:, 0]
-        gap = basis.gap(ahead[demand_at] - wind[:, None])
-        seen = _Seen(layers, basis.coefficients(layers[-1]), gap)
-        step = plate.step(position, demand[demand_at], wind, gap, seen.value)
+        load, net_load = demand[demand_at], ahead[demand_at] - wind[:, None]
+        real = samples.follows[wind_at] & demand_follows[demand_at]
+        if fleets:
+            real &= ~fleets.step(net_load)
+            load, net_load = load + fleets.lost, net_load + fleets.lost[:, None]
+            plate.basis = basis.of_fleet(fleets.online)
+            position = np.minimum(position, plate.basis.span)
+        seen = _Seen(layers, basis.coefficients(layers[-1]), plate.basis.gap(net_load))
+        step = plate.step(position, load, wind, seen.gap, seen.value)
         if before:
-            real = samples.follows[wind_at] & demand_follows[demand_at]
-            pull = _loss_slope(basis, before, position, DISCOUNT * step.slope)
+            pull = _loss_slope(plate.basis, before, position, DISCOUNT * step.slope)
             rate = RATE * min(update / 100, 1 - update / updates)
             adam.step(loss_gradients(network, before.layers, pull * real[:, None]), rate)
         # Straying a little shows how the value bends away from the policy's own path.
-        stray = EXPLORATION * basis.up * random.standard_normal(position.shape, np.float32)
+        stray = EXPLORATION * plate.basis.up * random.standard_normal(position.shape, np.float32)
         stray *= random.random(position.shape) < 0.3
-        position, before = np.clip(step.position + stray, 0, basis.span), seen
+        position, before = np.clip(step.position + stray, 0, plate.basis.span), seen
         progress()
     return network
 
@@ -116,6 +115,7 @@ def _loss_slope(basis: Basis, seen: _Seen, position: Floats, target: Floats) -> 
     predicted = np.take_along_axis(value.slope + steep @ basis.matrix.T, segment, axis=1)
     size = 1 + np.abs(predicted) / basis.price_scale
     error = (predicted - target) / (size**POWER * basis.price_scale**2 * len(position))
+    error *= basis.span > 0  # a group that is offline shows nothing
 
     by_segment = np.zeros_like(value.slope)
     np.put_along_axis(by_segment, segment, error, axis=1)

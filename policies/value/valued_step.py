@@ -16,6 +16,7 @@ from policies.value.storage import LEVELS, StoredValue
 
 PIECES = 4  # of each term, over the range that the step can reach
 EVENNESS = 0.01  # $/MWh
+_BOTH_WAYS = np.array([[-np.inf], [np.inf]])
 
 
 class ValuedStep:
@@ -29,9 +30,10 @@ class ValuedStep:
         self.grid, self.basis, self._share = grid, basis, 1 - weight
         self._model = DispatchModel(grid, horizon, Objective((weight or 1.0,)))
         lp, units, thermal = self._model.lp, grid.units, self._model.blocks["thermal"].columns[0]
-        segments = lp.add_columns(0.0, 0.0, basis.width)
+        self._segments = segments = lp.add_columns(0.0, 0.0, basis.width)
         floor = units.pmin @ basis.member
-        lp.add_rows(floor, floor, (basis.member.T, thermal[None]), (-1.0, segments))
+        self._sums = lp.add_rows(floor, floor, (basis.member.T, thermal[None]), (-1.0, segments))
+        self._shared = self._even = np.zeros(0, int)
         self._pieces = lp.add_columns(0.0, 0.0, np.zeros((basis.terms, PIECES)))
         argument = (basis.matrix.T, segments.reshape(1, -1))
         self._terms = lp.add_rows(-np.inf, np.zeros(basis.terms), argument, (-1.0, self._pieces))
@@ -50,6 +52,14 @@ class ValuedStep:
             lp.add_rows(0.0, 0.0, (1.0, block.stored[0]), (-1.0, cells))
             self._energy = np.concatenate([cells, block.stored[0]])
 
+    def follow(self, basis: Basis, online: Floats) -> None:
+        """From now on, the fleet is that of `basis.of_fleet(online)`."""
+        self.basis, lp, pmin = basis, self._model.lp, self.grid.units.pmin
+        floor = (online * pmin) @ basis.member
+        lp.set_row_bounds(self._sums, floor, floor)
+        lp.set_column_bounds(self._segments, 0 * basis.width, basis.width)
+        lp.set_row_bounds(self._even, *(pmin + np.where(online, 0, _BOTH_WAYS))[:, self._shared])
+
     def solve(
         self,
         first_stage: FirstStage,
@@ -61,7 +71,7 @@ class ValuedStep:
         """The set-points of least cost plus `value`. `gap` is from `Basis.gap`, (terms,)."""
         basis, lp = self.basis, self._model.lp
         ends = np.array([first_stage.low.thermal, first_stage.high.thermal]) - self.grid.units.pmin
-        first, last = basis.fill(ends @ basis.member) @ basis.matrix
+        first, last = basis.fill(np.maximum(ends, 0.0) @ basis.member) @ basis.matrix
         least, extent = np.minimum(first, last), np.abs(last - first)[:, None]
         argument = (least + gap + value.margin)[:, None] + extent * self._middles
         prices = value.weight[:, None] * logistic(argument / value.width[:, None])
@@ -79,12 +89,14 @@ class ValuedStep:
         costs a little more than it can save in fuel; a line limit still outweighs that.
         """
         units, basis, lp = self.grid.units, self.basis, self._model.lp
-        shared = np.flatnonzero(basis.member.sum(axis=0)[units.group] > 1)
+        self._shared = shared = np.flatnonzero(basis.member.sum(axis=0)[units.group] > 1)
         group, pmin = units.group[shared], units.pmin[shared]
         share = (units.pmax - units.pmin)[shared] / np.maximum(basis.span[group], 1e-9)
         saving = np.abs(basis.unit_fuel - basis.fuel.reshape(-1, SEGMENTS)[units.group]).max(axis=1)
         stray = lp.add_columns((saving[shared, None] + EVENNESS) * [1, 1], 0.0, np.inf)
         thermal = self._model.blocks["thermal"].columns[0, shared]
-        lp.add_rows(
+        if units.has_status:  # the fraction is of the part of the group that is online
+            segments = lp.add_columns(np.zeros((basis.groups, 1)), 0.0, np.inf)
+        self._even = lp.add_rows(
             pmin, pmin, (1.0, thermal), (-share[:, None], segments[group]), ([[1, -1]], stray)
         )

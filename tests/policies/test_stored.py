@@ -26,11 +26,9 @@ def test_equal_contents_give_equal_bytes(tmp_path, monkeypatch):
     assert (tmp_path / "a.npz").read_bytes() == (tmp_path / "b.npz").read_bytes()
 
 
-def test_a_newer_format_is_refused(tmp_path, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr(stored, "FORMAT", 2)
-        stored.save(tmp_path / "a.npz", "table", {}, ARRAYS)
-    with pytest.raises(InputError, match=r"format 2 .* upgrade"):
+def test_a_newer_format_is_refused(tmp_path):
+    stored.save(tmp_path / "a.npz", "table", {}, ARRAYS, 3)
+    with pytest.raises(InputError, match=r"format 3 .* upgrade"):
         stored.load(tmp_path / "a.npz")
 
 

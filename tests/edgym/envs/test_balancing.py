@@ -21,7 +21,9 @@ def balanced(grid, previous, available, demand, action):
     state = {"thermal": floats(*previous)} | dict.fromkeys(
         ["wind", "available"], floats(*available)
     )
-    return balancer.balance(state, floats(demand), balancer.asked(state, floats(*action)))
+    return balancer.balance(
+        state, floats(demand), balancer.asked(state, floats(*action), None, None)
+    )
 
 
 @pytest.mark.parametrize(
@@ -59,7 +61,7 @@ def test_a_tie_goes_to_the_earlier_unit():
 def test_an_action_is_a_share_of_the_ramp_in_its_direction():
     grid = ODD_GRIDS["uneven ramps"]
     assert Balancer(grid).asked(
-        {"thermal": floats(60, 30), "available": floats(0)}, floats(-0.5, 0.5)
+        {"thermal": floats(60, 30), "available": floats(0)}, floats(-0.5, 0.5), None, None
     ).thermal == pytest.approx((55.5, 45))
 
 
@@ -120,7 +122,7 @@ def check_against_lp(case, random):
         available=available,
     )
     balancer = Balancer(grid)
-    asked = balancer.asked(previous, random.uniform(-1.2, 1.2, balancer.action_size))
+    asked = balancer.asked(previous, random.uniform(-1.2, 1.2, balancer.action_size), None, None)
     dispatch, cost = balancer.balance(previous, demand, asked)
 
     within_limits = physics.apply_limits(grid, previous, dispatch)
@@ -165,7 +167,7 @@ def test_a_repair_depends_on_its_own_input_alone():
     demand = case.demand[steps]
     previous = physics.starting_state(case.grid, 0.7 * demand, case.available_at(steps))
     balancer = Balancer(case.grid)
-    asked = balancer.asked(previous, random.uniform(-1, 1, (24, 10)))
+    asked = balancer.asked(previous, random.uniform(-1, 1, (24, 10)), None, None)
     together, cost = balancer.balance(previous, demand, asked)
     assert cost.overload.max() > 1
     for i in reversed(range(24)):

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 
 import gymnasium
 import numpy as np
@@ -95,12 +96,52 @@ def test_flows_add_up_to_injections_with_batteries_and_scales():
         assert 0 <= mw["wind_at_risk"][1] <= mw["wind_available"][1]
 
 
-def test_many_graphs_come_from_gymnasiums_vector_environment():
-    given = {"id": "edgym/Dispatch-v0", "num_envs": 2, "case": tiny_case()}
-    with pytest.raises(InputError, match="vectorization_mode='sync'"):
-        GraphObservation(gymnasium.make_vec(**given))
-    envs = gymnasium.make_vec(**given, vectorization_mode="sync", wrappers=[GraphObservation])
-    assert [graph.nodes.shape for graph in envs.reset(seed=0)[0]] == [(3, 17), (3, 17)]
+@pytest.mark.filterwarnings("ignore:.*not within the observation space")  # the scaled speeds
+@pytest.mark.parametrize("control", ["balanced", "direct"])
+def test_the_batch_gives_the_graphs_of_single_environments(control):
+    options = {"time_of_day": True, "forecast_hours": (1, 4)}
+    given = {"id": "edgym/Dispatch-v0", "num_envs": 3, "control": control, "episode_steps": 4}
+    given["case"] = commitment_case(day_ahead_case(day_ahead_grid(50)))
+    batch = GraphObservation(gymnasium.make_vec(**given), **options)
+    wrappers = [partial(GraphObservation, **options)]
+    singles = gymnasium.make_vec(**given, vectorization_mode="sync", wrappers=wrappers)
+    scales = {"ramp_scale": 0.5, "wind_scale": 1.1, "load_scale": 0.9}
+    ours, theirs = (envs.reset(seed=3, options=scales)[0] for envs in (batch, singles))
+    batch.action_space.seed(0)
+    for _ in range(7):  # past an autoreset
+        assert ours in batch.observation_space and ours in singles.observation_space
+        for index, graph in enumerate(theirs):
+            for part, own, stacked in zip(graph, ours[index], ("nodes", "edges"), strict=False):
+                np.testing.assert_allclose(own, part, atol=1e-5)
+                assert (getattr(ours, stacked)[index] == own).all()
+            assert (graph.edge_links == ours.edge_links).all()
+        action = batch.action_space.sample()
+        ours, theirs = batch.step(action)[0], singles.step(action)[0]
+    with pytest.raises(InputError, match="autoreset_mode='NextStep'"):
+        GraphObservation(gymnasium.make_vec(**given, autoreset_mode="SameStep"))
+    with pytest.raises(InputError, match=r"wrappers=\[GraphObservation"):
+        GraphObservation(singles)
+
+
+def test_the_time_of_day_and_the_forecasts_by_hand():
+    case = day_ahead_case()
+    env = GraphObservation(DispatchEnv(case), time_of_day=True, forecast_hours=[2])
+    graph, _ = env.reset(options={"start": "2020-01-08 06:00", "episode_steps": 5})
+    nodes, later = named(env, graph)[0], 7 * 144 + 48
+    assert nodes["time_sin"] == pytest.approx([1] * 3)
+    assert nodes["time_cos"] == pytest.approx([0] * 3, abs=1e-6)
+    for name, series in {
+        "demand_2h": case.forecast,
+        "wind_2h": case.wind_forecast,
+        "solar_2h": case.solar_forecast,
+    }.items():
+        assert nodes[name].sum() * env.base_mw == pytest.approx(series[later].sum()), name
+    # Without a forecast, the wind stays as it is.
+    env = GraphObservation(DispatchEnv(steady_case()), forecast_hours=[6])
+    assert named(env, env.reset()[0])[0]["wind_6h"] * env.base_mw == pytest.approx([0, 37.5, 0])
+    for hours in ([7], [0], [1.5], [1, 1], 2):
+        with pytest.raises(InputError, match="whole hours from 1 to 6"):
+            GraphObservation(DispatchEnv(steady_case()), forecast_hours=hours)
 
 
 @pytest.mark.parametrize(("case", "units"), [("ieee14", 3), ("ieee118", 54)])

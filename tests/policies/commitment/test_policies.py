@@ -13,6 +13,8 @@ from edgym.outages import Outages
 from policies import LookAhead, make_forecaster, make_policy
 from policies.commitment.demand_curves import EXCEEDED, DemandCurves
 from policies.commitment.horizon import LongForecast
+from policies.cost_to_go import save_value
+from policies.value.fitting import fit_value
 from tests.policies.reference import column, steps_of
 from tests.tiny import commitment_case, day_ahead_case, floats, tiny_case, triangle
 
@@ -114,8 +116,25 @@ def test_with_outages_alone_the_bound_is_one_lp(solver):
     ):
         policy = make_policy(name, horizon=4, solver=solver, **options)
         assert best < sum(info["cost"] for info in played(policy, case, 24))
-    with pytest.raises(InputError, match="cost_to_go needs units that are always online"):
-        played(make_policy("cost_to_go"), case, 1)
+
+
+@pytest.mark.parametrize("kind", ["wind", "storage", "outages"])
+def test_cost_to_go_is_fitted_on_a_changing_fleet_and_commits(kind, tmp_path):
+    alone = replace(tiny_case(), outages=Outages([0], [FIRST + 9], [FIRST + 15]))
+    case, file = {"wind": CASE, "storage": STORAGE, "outages": alone}[kind], tmp_path / "value.npz"
+    save_value(file, case.grid, fit_value(case.grid, case.history(FIRST), 60), {})
+    policy = make_policy("cost_to_go", file=str(file), weight=0, **SHORT)
+    infos, myopic = played(policy, case, 48), list(steps_of(make_policy("myopic"), case, 48))
+    assert sum(info["cost"] for info in infos) < 1.1 * sum(info["cost"] for _, info in myopic)
+    policy = make_policy("cost_to_go", file=str(file), forecaster="persistence")
+    if kind == "outages":
+        with pytest.raises(InputError, match="only to commit units"):
+            played(policy, case, 1)
+    else:
+        reserve = played(make_policy("res_la_ed", reserve=0, **SHORT), case, 1)
+        assert (infos[0]["commit"] == reserve[0]["commit"]).all()
+        assert np.diff([info["online"] for info in infos], axis=0).any()
+        assert len(played(policy, case, 2)) == 2 and policy.diagnostics() == {"plans": 1}
 
 
 @pytest.mark.parametrize("name", ["res_la_ed", "ramp_product"])

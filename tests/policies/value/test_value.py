@@ -46,6 +46,20 @@ def test_a_term_is_net_load_minus_what_the_units_can_reach():
     assert argument[term] == pytest.approx(200 - 170)
 
 
+def test_the_terms_follow_the_fleet():
+    # The first unit runs alone at 60 MW. The second is online from step 2, and ramps 10 MW a step.
+    grid, leads = triangle(), [UP_LEADS.index(lead) for lead in (1, 4)]
+    basis, online = Basis(grid).of_fleet(floats(1, 0)), np.tile(floats(1, 0), (37, 1))
+    argument = basis.fill(floats(60 - 20, 0)) @ basis.matrix + basis.gap(np.full(36, 200.0))
+    assert argument[leads] == pytest.approx([200 - 65, 200 - 80])
+    online[2:, 1] = 1
+    changed = argument + basis.fleet_change(online, floats(60, 0))
+    assert changed[leads] == pytest.approx([200 - 65, 200 - 80 - 30])
+    online[3:, 0] = 0
+    changed = argument + basis.fleet_change(online, floats(60, 0))
+    assert changed[leads] == pytest.approx([200 - 65, 200 - 30])
+
+
 def best_by_search(grid, basis, value, gap, previous, demand, wind):
     """The least cost plus value, in $/h, over a fine mesh of the two units' set-points."""
     mesh = np.linspace(*grid.units.limits({"thermal": previous}), 161)
