@@ -16,7 +16,16 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.cli import run_command
 from benchmarks.execution.workers import all_cores
-from benchmarks.timing import cases, commitment, decisions, environments, growth, prices, workers
+from benchmarks.timing import (
+    cases,
+    commitment,
+    decisions,
+    environments,
+    growth,
+    planning,
+    prices,
+    workers,
+)
 from benchmarks.timing.checkout import checked_folder
 from benchmarks.timing.tables import Table
 from edgym.errors import InputError, unknown
@@ -31,6 +40,7 @@ WITH_BASELINE: dict[str, Callable[..., Table]] = {
 PARTS: dict[str, Callable[..., Table]] = {
     "environments": environments.measure,
     "commitment": environments.commitment,
+    "planning": planning.measure,
     "pypsa": decisions.beside_pypsa,
     "pyomo": decisions.beside_pyomo,
     "plans": commitment.steps,

@@ -31,11 +31,9 @@ class Window(NamedTuple):
 
 
 def steps(rounds: int) -> Table:
-    """A day of validation a round, commitment included, against `la_ed` on `rts73`."""
-    players = {
-        name: TimedPolicy(name, CASE, STEPS_PER_DAY, rounds, "validation") for name in POLICIES
-    }
-    players["la_ed"] = TimedPolicy("la_ed", "rts73", STEPS_PER_DAY, rounds, "validation")
+    """A day of another validation week in each round, against `la_ed` on `rts73`."""
+    players = {name: TimedPolicy(name, CASE, STEPS_PER_DAY, 1, "validation") for name in POLICIES}
+    players["la_ed"] = TimedPolicy("la_ed", "rts73", STEPS_PER_DAY, 1, "validation")
     timings = take_turns("Commitment", players, rounds)
     rows = [
         [

@@ -1,5 +1,6 @@
 """Decisions of `la_ed` and `rob_dus` beside PyPSA's window and beside our Pyomo path."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from benchmarks.timing.clock import Stopwatch, Timing, take_turns
 from benchmarks.timing.pypsa_window import PypsaWindow, Window
 from benchmarks.timing.tables import Table, speed_up, spread
 from edgym import Observation, load_case
-from edgym.case import STEPS_PER_DAY, STEPS_PER_HOUR
+from edgym.case import STEPS_PER_DAY, STEPS_PER_HOUR, STEPS_PER_WEEK
 from edgym.envs.single import DispatchEnv
 from edgym.physics import settle
 from policies import make_policy
@@ -33,16 +34,28 @@ class TimedPolicy:
         split: str = "test",
         **options: Any,
     ) -> None:
+        """After so many `rounds`, or at a week's end, it begins anew in the split's next week."""
         case, self.steps = load_case(case_name), steps
         self.policy: Any = make_policy(name, case.name, **options)
-        self._env = DispatchEnv(case, split, "direct", episode_steps=_WARM_UP + rounds * steps)
-        self._observation, _ = self._env.reset(options={"episode": 0})
-        self.policy.reset(case.grid, case.history(int(self._observation["step"][0])))
-        self._run(Stopwatch(), _WARM_UP)
+        self._rounds = min(rounds, (STEPS_PER_WEEK - _WARM_UP) // steps)
+        length = _WARM_UP + self._rounds * steps
+        self._env = DispatchEnv(case, split, "direct", episode_steps=length)
+        self._starts = cycle(case.episodes(split))
+        self._begin()
 
     def __call__(self, watch: Stopwatch) -> None:
         """Run one round."""
+        if not self._left:
+            self._begin()
+        self._left -= 1
         self._run(watch, self.steps)
+
+    def _begin(self) -> None:
+        case, start = self._env.case, next(self._starts)
+        self._observation, _ = self._env.reset(options={"start": str(case.time(start))})
+        self.policy.reset(case.grid, case.history(start))
+        self._left = self._rounds
+        self._run(Stopwatch(), _WARM_UP)
 
     def decided(self, observation: Observation) -> None:
         """Called after each decision, off the clock."""

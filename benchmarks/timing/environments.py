@@ -88,9 +88,10 @@ def single(env_id: str) -> Contender:
     return one_round
 
 
-def vector(env_id: str, scale: float = 1.0) -> Contender:
+def vector(env_id: str, scale: float = 1.0, wrap: Callable[[Any], Any] | None = None) -> Contender:
     """A step is one step of one sub-environment. The random actions reach from -`scale` to it."""
     envs, random = gymnasium.make_vec(env_id, num_envs=NUM_ENVS), np.random.default_rng(0)
+    envs = wrap(envs) if wrap else envs
     envs.reset(seed=0)
     _run(envs, scale * _actions(envs, random, _WARM_UP))
 

@@ -12,6 +12,8 @@ from benchmarks.experiments import drops, gamma, inner, lab, outcome, reshaped
 from benchmarks.experiments.lab import Lab
 from benchmarks.experiments.probe import Probe
 from policies import make_policy
+from policies.commitment.options import Committing
+from policies.options import options_of
 from policies.solvers.polyhedron import SetOptimiser
 from policies.uncertainty.linear_set import LinearDynamicSet, SetShape
 from tests.benchmarks.experiments.pages import check_files, numbers, tables
@@ -21,7 +23,9 @@ from tests.shell import PAPER, run_page
 from tests.tiny import floats, tiny_case, triangle
 
 TINY = tiny_case(triangle(farms=2), noise=0.05)
-UNTUNED = {"node_limit", "forecaster"}  # no experiment reads the first; a case chooses the second
+# The case chooses its forecaster. No experiment reads the others: none commits, or has hours.
+UNTUNED = {"forecaster", "node_limit", "hourly_gamma", "commit_scenarios", "commit_iterations"}
+UNTUNED |= options_of(Committing).keys() - {"solver"}
 
 
 def test_the_manuals_commands_write_pages_that_agree_with_their_runs(tmp_path, monkeypatch):
