@@ -57,6 +57,7 @@ class PPORecipe(Recipe):
     n_epochs: int = option(5, "passes over a rollout", low=1)
     gae_lambda: float = option(0.7, "of the advantage estimate", low=0, high=1)
     log_std_init: float = option(-0.7, "of the exploration noise", low=-10, high=2)
+    unit_log_std: float = option(0.0, "added to that for the units' actions", low=-10, high=10)
 
     @property
     def rollout(self) -> int:
@@ -100,7 +101,7 @@ class SACRecipe(Recipe):
 
 # Settings that the runs of earlier releases do not state.
 UNRECORDED = {"episode_steps": STEPS_PER_WEEK, "unit_bias": 0.0, "target_entropy": 0.0}
-UNRECORDED |= {"repeat": 1, "wind_shifts": 1}
+UNRECORDED |= {"repeat": 1, "wind_shifts": 1, "unit_log_std": 0.0}
 RECIPES: dict[str, type[Recipe]] = {"ppo": PPORecipe, "sac": SACRecipe}
 _BY_ALGORITHM: dict[str, dict[str, Any]] = {
     "sac": {"steps": 400_000, "copies": 64, "batch_size": 512, "learning_rate": 1e-3},

@@ -16,7 +16,7 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from tqdm import tqdm
 
 from benchmarks.training.lagrangian import Lagrangian, Multiplier
-from benchmarks.training.recipes import UNRECORDED, Recipe
+from benchmarks.training.recipes import UNRECORDED, PPORecipe, Recipe
 from benchmarks.training.repeat import ActionRepeat
 from benchmarks.training.shaping import DiscountedStorage
 from benchmarks.training.validation import Validation, rank
@@ -158,6 +158,8 @@ def _new_model(job: Job, env: DispatchVecEnv) -> Any:
     unit_actions = grouped(job.case.grid, job.actions).group.max() + 1
     with torch.no_grad():
         last_layer.bias[:unit_actions] += job.recipe.unit_bias
+        if isinstance(job.recipe, PPORecipe):
+            model.policy.log_std[:unit_actions] += job.recipe.unit_log_std
     return model
 
 
