@@ -15,6 +15,7 @@ nav:
       - docs/tutorials/policy.md
       - docs/tutorials/agent.md
       - docs/tutorials/batteries.md
+      - docs/tutorials/commitment.md
       - docs/tutorials/own-grid.md
   - How-to guides:
       - docs/policies.md
@@ -24,6 +25,7 @@ nav:
       - docs/analysis.md
       - docs/learning.md
       - docs/tasks.md
+      - docs/planning.md
       - docs/storage.md
       - docs/commitment.md
       - docs/own-case.md

@@ -68,3 +68,25 @@ def test_boosting_learns_a_forecast_that_is_right():
     assert paths.shape == (60, 100, 24, 3)
     error = np.abs(paths[:, :, -1, :2].mean(axis=1) - case.available[steps + 24]).mean()
     assert error < 0.3 * np.abs(case.available[steps] - case.available[steps + 24]).mean()
+
+
+def test_the_planner_sheds_less_load_than_la_ed():
+    case = tiny_case()
+    planned, plain = (
+        column(policy, case, 200, "cost")
+        for policy in (example("planner.py", "Planner")(), make_policy("la_ed"))
+    )
+    assert planned.sum() < plain.sum()
+
+
+def test_the_study_of_forecasters_compares_those_that_a_policy_takes():
+    pytest.importorskip("lightgbm")
+    study = run_path(str(EXAMPLES / "forecast_value.py"))
+    short = {"weeks": 1, "episode_steps": 12, "workers": 0}
+    accuracy = study["accuracy"]("ieee14", **short)
+    assert accuracy.loc["persistence"].crps.tolist() == approx(
+        accuracy.loc["persistence"].mae.tolist()
+    )
+    assert len(accuracy) == 6
+    results = study["costs"]("ieee14", "rob_dus", **short)
+    assert [run.summary["options"]["gamma"] for run in results.values()] == [0.7, 1]

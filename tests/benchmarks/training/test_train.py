@@ -15,13 +15,13 @@ from benchmarks.training import trainer
 from benchmarks.training.recipes import recipe_for
 from benchmarks.training.shaping import DiscountedStorage
 from edgym import InputError
-from edgym.case import WINDOW, LoadSeries
+from edgym.case import WINDOW, LoadSeries, Weeks
 from edgym.envs.vector import DispatchVectorEnv
 from edgym.io.case.writer import write_case
 from policies import stored
 from policies.agents import load_agent
 from tests.policies.agents.episodes import costs_as_policy
-from tests.tiny import day_ahead_case, tiny_case
+from tests.tiny import commitment_case, day_ahead_case, tiny_case
 
 SMALL = {
     "ppo": {"steps": 6144, "stages": 3, "copies": 64, "n_steps": 16, "batch_size": 256},
@@ -119,6 +119,33 @@ def test_a_case_with_sun_batteries_and_lists_of_weeks(algo, tmp_path, monkeypatc
     for name in ("agent.npz", "model.zip"):
         with pytest.raises(InputError, match=rf"{name} .* layout 2, and triangle has layout 1"):
             costs_as_policy(load_agent(tmp_path / name), tiny_case())
+
+
+def test_a_repeated_action_under_shifted_winds_is_scored_as_it_was_validated(tmp_path, capsys):
+    case = commitment_case(day_ahead_case(), seed=4)
+    case = replace(
+        case, splits={"train": Weeks((1,)), "validation": Weeks((2, 3)), "test": Weeks((4,))}
+    )
+    settings = "--set=repeat=5", "--set=wind_shifts=2", "--set=stages=1", "--set=episode_steps=42"
+    folder, out = write_case(case, tmp_path / "case"), tmp_path / "agent"
+    assert train(str(folder), out, *settings, "--json") == 0
+    record = json.loads(capsys.readouterr().out)
+    assert record["steps"] == 2 * 64 * 16 * 5
+    costs = [
+        evaluate_policy(str(out), folder, split="validation", wind_shift=shift, workers=0)
+        for shift in (0, 1)
+    ]
+    costs = [each.summary.cost_mean.item() for each in costs]
+    assert costs[0] != pytest.approx(costs[1])
+    assert record["validation_cost"] == pytest.approx(np.mean(costs), rel=1e-4)
+
+    plain, zipped = (load_agent(out / name) for name in ("agent.npz", "model.zip"))
+    seen = np.random.default_rng(0).normal(size=(6, zipped.function.observation_space.shape[0]))
+    for agent in (plain, zipped):
+        actions = np.array([agent.function(each.astype(np.float32)) for each in seen])
+        assert (actions[:5] == actions[0]).all() and (actions[5] != actions[0]).any()
+    with np.load(out / "agent.npz") as content:  # so that 0.2.0 refuses it
+        assert json.loads(content["header"].item())["format"] == 2
 
 
 def test_stored_energy_adds_only_its_first_and_last_value_to_the_discounted_return():

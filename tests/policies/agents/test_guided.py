@@ -1,6 +1,7 @@
 """An agent that sets an optimiser's options."""
 
 from functools import partial
+from runpy import run_path
 
 import gymnasium
 import numpy as np
@@ -11,6 +12,7 @@ from benchmarks import evaluate_policy
 from edgym import InputError
 from policies import make_policy
 from policies.agents import Agent, Guided
+from tests.policies.test_examples import EXAMPLES
 from tests.tiny import commitment_case, day_ahead_case, tiny_case, triangle
 
 CASE = tiny_case(triangle(75))
@@ -51,6 +53,16 @@ def test_options_change_within_an_episode_under_its_conditions(name, option):
             observation, *_, own = plain.step(policy.act(observation))
         assert info["thermal"] == pytest.approx(own["thermal"])
     assert truncated
+
+
+def test_the_example_trains_and_is_compared():
+    pytest.importorskip("stable_baselines3")
+    example, short = run_path(str(EXAMPLES / "guided.py")), {"episode_steps": 6, "workers": 0}
+    example["train"].__globals__["COPIES"] = 2
+    agent = example["train"](2, 16, weeks=1, **short)
+    costs = example["compare"](agent, weeks=1, **short).summary.cost_mean
+    assert agent.num_timesteps == 32 and costs["guided"] != costs["rob_dus"]
+    assert costs["guided"] == pytest.approx(costs["rob_dus"], rel=0.2)
 
 
 def test_rewards_add_up_and_it_is_a_gymnasium_environment():
