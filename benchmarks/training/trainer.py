@@ -72,6 +72,7 @@ class Progress:
     best_scores: dict[str, float] = field(default_factory=lambda: {"cost_mean": np.inf})
     best_actor: Any = None
     multiplier: Multiplier | None = None  # under a limit on the violation
+    curve: tuple[tuple[int, float], ...] = ()  # each stage's steps, and its cost on validation
 
 
 class _TimedEnv(DispatchVecEnv):
@@ -138,6 +139,7 @@ def train(job: Job, folder: Path) -> dict[str, Any]:
             )
             progress.steps, progress.cpu_seconds = end, time.process_time() - clock
             progress.environment_seconds = env.seconds
+            progress.curve += ((end, round(scores["cost_mean"], 2)),)
             if end < ends[-1]:
                 _save_checkpoint(job, model, env, progress, folder / CHECKPOINT)
             summary = _save_agent(job, progress, folder / WEIGHTS)
@@ -187,6 +189,7 @@ def _save_agent(job: Job, progress: Progress, file: Path) -> dict[str, Any]:
         "settings": job.settings(),
         "steps": progress.steps,
         "best_steps": progress.best_steps,
+        "curve": progress.curve,
         "finished": progress.steps >= job.recipe.steps,
         "cpu_seconds": round(progress.cpu_seconds, 1),
         "environment_seconds": round(progress.environment_seconds, 1),
