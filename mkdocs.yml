@@ -6,7 +6,8 @@ use_directory_urls: false  # so that the site also opens from a folder
 hooks: [docs/hooks.py, docs/search.py]
 extra_css: [docs/site.css]
 extra_javascript: [docs/site.js]
-watch: [README.md, leaderboard.md]
+watch: [README.md, leaderboard.md, leaderboard-cases]
+not_in_nav: leaderboard-cases/
 validation: {omitted_files: warn, absolute_links: warn, unrecognized_links: warn, anchors: warn}
 
 nav:

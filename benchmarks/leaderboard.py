@@ -11,7 +11,7 @@ from typing import Any
 from benchmarks.board import shipped
 from benchmarks.board.coverage import SCENARIOS, coverage
 from benchmarks.board.entry import CASES, ENTRIES, read_entries
-from benchmarks.board.page import page_text, write_page
+from benchmarks.board.page import page_texts, write_pages
 from benchmarks.board.replay import replayed_entry
 from benchmarks.cli import run_command
 from benchmarks.flags import add_pool_flags, pool_options
@@ -36,7 +36,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         _add_places(sub)
         return sub
 
-    action("check", _check, "check that the page matches its entries")
+    action("check", _check, "check that the pages match their entries")
 
     add = action("add", _add, "replay a run of evaluate --out, and enter it").add_argument
     add("runs", nargs="+", type=Path, metavar="RUN_DIR", help="one for each seed")
@@ -104,16 +104,17 @@ def run(arguments: Namespace) -> int | None:
 def _generate(arguments: Namespace) -> None:
     if arguments.entries != ENTRIES and not arguments.entries.is_dir():
         raise InputError(f"there is no folder {arguments.entries}: check --entries")
-    write_page(arguments.entries, arguments.page)
+    write_pages(arguments.entries, arguments.page)
     print(f"written to {arguments.page}", file=sys.stderr)
 
 
 def _check(arguments: Namespace) -> int:
-    page = arguments.page
-    same = page.is_file() and page.read_text("utf-8", "replace") == page_text(arguments.entries)
-    fix = "" if same else ": run 'edgym leaderboard'"
-    print(f"{page} {'matches' if same else 'does not match'} its entries{fix}")
-    return int(not same)
+    for page, text in page_texts(arguments.entries, arguments.page).items():
+        if not (page.is_file() and page.read_text("utf-8", "replace") == text):
+            print(f"{page} does not match its entries: run 'edgym leaderboard'")
+            return 1
+    print(f"{arguments.page} matches its entries")
+    return 0
 
 
 def _add(arguments: Namespace) -> None:

@@ -9,7 +9,14 @@ from mkdocs.structure.files import File, Files, InclusionLevel
 from mkdocs.structure.pages import Page
 
 ROOT = Path(__file__).parents[1]
-SOURCES = ("*.md", "data/README.md", "docs/**/*.md", "docs/**/images/*", "docs/site.*")
+SOURCES: tuple[str, ...] = (
+    "*.md",
+    "data/README.md",
+    "docs/**/*.md",
+    "docs/**/images/*",
+    "docs/site.*",
+)
+SOURCES += ("leaderboard-cases/*",)
 LINK = re.compile(r"\]\(([\w./-]+)")
 
 

@@ -17,7 +17,7 @@ WEIGHTS = {
     "docs/reference/*": 0.2,
     "docs/speed.md": 0.1,
     "docs/paper.md": 0.3,
-    "leaderboard.md": 0.01,
+    "leaderboard*": 0.01,
     "CHANGELOG.md": 0.01,
 }
 FLAG = re.compile(r"(?<![\w-])(--[a-z][a-z-]*|new-case)")  # and the one command with a hyphen

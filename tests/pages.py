@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 ROOT = Path(__file__).parents[1]
-PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), ROOT / "data" / "README.md"])
+PATTERNS = "*.md", "docs/**/*.md", "data/README.md", "leaderboard-cases/*.md"
+PAGES = sorted(page for pattern in PATTERNS for page in ROOT.glob(pattern))
 TUTORIALS = sorted(ROOT.glob("docs/tutorials/*.md"))
 FENCE = re.compile(
     r"^( *)(?P<marks>```+) *(?P<language>\S*).*\n(?P<code>(?s:.*?))^\1(?P=marks)", re.M

@@ -69,8 +69,8 @@ def test_the_search_finds_explanations_and_nothing_is_cut_off(page):
         assert f"/{explanation}.html" in links[0], term
         assert [link for link in links if ".py.html" in link or ".toml.html" in link] == []
 
-    for name in ("leaderboard", "docs/method"):
+    for name in ("leaderboard", "leaderboard-cases/ieee118", "docs/method"):
         page.goto(f"/{name}.html")
         page.wait_for_selector(".md-typeset__scrollwrap")
         parts = page.evaluate(CUT_OFF)
-        assert len(parts) > 5 and list(filter(None, parts)) == []
+        assert len(parts) > 3 and list(filter(None, parts)) == []

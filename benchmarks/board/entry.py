@@ -1,7 +1,7 @@
 """An entry of the leaderboard: one small JSON file for a policy on a case."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -92,6 +92,14 @@ class Entry:
     def write(self, folder: Path) -> None:
         """Write its file into this folder of entries."""
         write_json(self.path(folder), {"format": FORMAT, **asdict(self)})
+
+
+Boards = Mapping[str, Sequence[Entry]]  # by case, the cheapest first
+
+
+def ranked_of(entries: Sequence[Entry]) -> list[Entry]:
+    """All but the bound."""
+    return [entry for entry in entries if entry.status != BOUND]
 
 
 def read_entry(path: Path) -> Entry:

@@ -70,6 +70,16 @@ def paired_difference(
     return _interval([a, -b], resamples)
 
 
+def paired_p_value(first: Floats, second: Floats) -> float:
+    """Of the two-sided t test of (seeds, weeks) costs. The seeds add to the standard error."""
+    from scipy.special import stdtr
+
+    if (weeks := first.shape[1]) < 2:
+        return 1.0
+    (mean,), (error,) = _estimate([first[None], -second[None]])
+    return float(2 * stdtr(weeks - 1, -abs(mean) / error) if error else mean == 0)
+
+
 def _interval(terms: list[Floats], resamples: int) -> Interval | None:
     """For the sum of the terms' means. They share their weeks, and each has its own seeds."""
     weeks = terms[0].shape[1]

@@ -16,7 +16,7 @@ from markdown_it import MarkdownIt
 from matplotlib.text import Text
 
 from benchmarks.api.folder import OutputFolder
-from benchmarks.board import page, replay, shipped
+from benchmarks.board import cells, page, replay, shipped
 from benchmarks.board.entry import BOUND, RERUN, Entry, Scored, read_entries, read_entry
 from benchmarks.board.picture import picture
 from benchmarks.board.standings import rank_line
@@ -50,6 +50,10 @@ def leaderboard(entries, *arguments):
     return run_command("leaderboard", [*map(str, arguments), "--entries", str(entries)])
 
 
+def details(entries):
+    return (entries / "leaderboard-cases" / "ieee14.md").read_text(encoding="utf-8")
+
+
 def entry(name, costs, status=RERUN, **more):
     metrics = "cost_std penalty_mean penalty_frequency thermal_mean wind_mean wind_available_mean"
     runs = []
@@ -75,7 +79,7 @@ def test_add_computes_every_metric_itself(results, run_folder, tmp_path, monkeyp
     assert made.runs[0].trace_sha256 == content["results"][0]["trace_sha256"]
     for name, value in made.metrics.items():
         assert value == pytest.approx(results[0].metrics[name], abs=1e-5)
-    assert "a night †" in (tmp_path / "leaderboard.md").read_text(encoding="utf-8")
+    assert "a night †" in details(tmp_path)
 
     assert leaderboard(tmp_path, *add) == 2
     assert leaderboard(tmp_path, *add, "--policy", results[1].run.policy, "--overwrite") == 0
@@ -146,7 +150,8 @@ def test_the_page_ranks_marks_ties_and_measures_the_gap(tmp_path):
     entry("clairvoyant", 700 + weather, BOUND).write(tmp_path)
     entry("rob_dus", 800 + weather + wobble).write(tmp_path)
     entry("ppo", [797 + weather, 801 + weather], training="an hour").write(tmp_path)
-    lines = page.page_text(tmp_path).splitlines()
+    assert leaderboard(tmp_path) == 0
+    lines = details(tmp_path).splitlines()
     rows = [line.strip("| ").split(" | ") for line in lines if line.count("|") == 10][2:]
     assert [[row[i] for i in (0, 1, 2, 7)] for row in rows] == [
         ["bound", "*clairvoyant*", "**700.0**", "100%"],
@@ -157,6 +162,29 @@ def test_the_page_ranks_marks_ties_and_measures_the_gap(tmp_path):
     assert "| ppo | - | 2: 797.0 to 801.0, std 2.8 | an hour |" in lines
 
 
+def test_the_page_says_how_sure_the_ranking_is(tmp_path):
+    weather, wobble = 1000 + 100 * np.arange(8.0), np.array([9, -9] * 4)
+    for name, more in ("a", 0), ("b", 1 + wobble), ("c", 2 - wobble), ("d", 3 + 2 * wobble):
+        entry(name, weather + more).write(tmp_path)
+    assert leaderboard(tmp_path) == 0
+    text = (tmp_path / "leaderboard.md").read_text(encoding="utf-8")
+    assert "## ieee14\n\n**This ranking is coarse.** In 8 weeks, 0% of the pairs" in text
+    for name, more in ("e", 200 + wobble), ("f", 201 - wobble):
+        entry(name, weather + more).write(tmp_path)
+    assert leaderboard(tmp_path) == 0
+    text = (tmp_path / "leaderboard.md").read_text(encoding="utf-8")
+    assert "## ieee14\n\nIn 8 weeks, 53% of the pairs" in text  # 8 of 15
+    assert re.findall(r"^\| (\d) \| \d \| \w \|", text, re.M) == list("111122")
+
+
+def test_a_page_of_the_user_is_kept(tmp_path, capsys):
+    entry("mine", [1, 2]).write(tmp_path)
+    (tmp_path / "leaderboard-cases").mkdir()
+    (tmp_path / "leaderboard-cases" / "ieee14.md").write_text("my notes")
+    assert leaderboard(tmp_path) == 2 and details(tmp_path) == "my notes"
+    assert "ieee14.md is not a generated page" in capsys.readouterr().err
+
+
 def test_the_page_counts_weeks_and_names_one_that_decides(tmp_path):
     weather = 1000 + 100 * np.arange(18.0)
     more = np.array([-4.0, -2] * 9)
@@ -165,7 +193,7 @@ def test_the_page_counts_weeks_and_names_one_that_decides(tmp_path):
     entry("la_ed", weather + more).write(tmp_path)
     entry("myopic", weather + more + 500 + np.arange(18)).write(tmp_path)
     assert leaderboard(tmp_path) == 0
-    text = (tmp_path / "leaderboard.md").read_text(encoding="utf-8")
+    text = details(tmp_path)
     assert "| la_ed | +70.0 (-4.0 to +1,312.0)<br>won 17 of 18; week 10 decides |" in text
     assert re.search(r"\| myopic \| \+508.5 \(.{16}\)<br>won 0 of 18 \|", text)
 
@@ -179,7 +207,7 @@ def test_with_batteries_the_page_shows_operating_cost_or_a_dash(tmp_path):
     for each in (new, old):
         each.write(tmp_path)
     assert leaderboard(tmp_path) == 0
-    text = (tmp_path / "leaderboard.md").read_text(encoding="utf-8")
+    text = details(tmp_path)
     cost = trace.fuel_cost + trace.penalty_cost
     unused = 1 - (trace.wind.sum() + trace.solar.sum()) / sum(
         trace.wind_available + trace.solar_available
@@ -197,7 +225,7 @@ def test_the_page_opens_with_all_cases_and_follows_ranks_into_unseen_weather(tmp
     for case, each in costs.items():
         for name, cost in zip(("rule", "rob_dus", "la_ed"), each, strict=True):
             replace(entry(name, [cost - 1, cost + 1]), case=case).write(tmp_path)
-    text = page.page_text(tmp_path)
+    text = "".join(page.page_texts(tmp_path, tmp_path / "page.md").values())
     first = next(block for block in text.split("\n\n") if block.startswith("|")).splitlines()
     assert "| rule | - | - | **10.0** (1) | - | 35.0 (2) |" in first
     assert first[-1] == "| la_ed | - | - | 30.0 (3) | - | 45.0 (3) |"
@@ -216,13 +244,13 @@ def test_the_picture_enlarges_the_leaders_and_no_names_overlap():
 @given(st.lists(st.sampled_from([*"\\`*_[]()<>&|#!~$@: a.", "www.", "amp;", "<b>"])).map("".join))
 @example("<script>alert(1)</script> | [x](javascript:y) **b** _i_ la_ed\n# h")
 def test_a_name_or_link_stays_text(words):
-    for cell in (page.text(words), page._link(words)):
+    for cell in (cells.text(words), cells.link(words)):
         rendered = MARKDOWN.render(f"| a | b |\n|--|--|\n| {cell} | end |")
         assert f"<td>{html.escape(' '.join(words.split()))}</td>\n<td>end</td>" in rendered
 
 
 def test_a_web_address_becomes_one_link():
-    rendered = MARKDOWN.renderInline(page._link("https://example.org/a_(b)|*c*"))
+    rendered = MARKDOWN.renderInline(cells.link("https://example.org/a_(b)|*c*"))
     assert rendered == (
         '<a href="https://example.org/a_%28b%29%7C%2Ac%2A">example.org/a_(b)|*c*</a>'
     )
