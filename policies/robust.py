@@ -47,7 +47,7 @@ class Robust(SetHooks, Forecasting):
 
     def set_sizes(self, observation: Observation) -> Floats:
         """(later periods,): Γ of the forecaster's own sets, at this step."""
-        return np.where(np.array(self.periods.steps[1:]) > 1, self.hourly_gamma, 1.0) * self.gamma
+        return np.where(self.periods.are_long, self.hourly_gamma * self.gamma, float(self.gamma))
 
     def reset(self, grid: Grid, history: History) -> None:
         """Begin an episode."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edgym.arrays import Floats, read_only
+from edgym.arrays import Bools, Floats, read_only
 from edgym.case import STEPS_PER_HOUR
 
 # A step. With batteries, the same cost can be paid now or later, and this breaks the tie: free
@@ -51,6 +51,11 @@ class Periods:
     def reach(self) -> int:
         """The steps of all later periods."""
         return sum(self.steps[1:])
+
+    @cached_property
+    def are_long(self) -> Bools:
+        """(later periods,): which are longer than a step."""
+        return read_only(np.array(self.steps[1:]) > 1)
 
     def ten_minute_part(self) -> "Periods":
         """Up to the first longer period."""

@@ -50,6 +50,9 @@ def test_train_save_load_and_score(case, tmp_path, capsys):
 
     costs = curve(tmp_path, "cost_mean")
     assert [point.step for point in costs] == [2048, 4096, 6144]
+    assert np.array(record["curve"]) == pytest.approx(
+        np.array([(point.step, point.value) for point in costs]), abs=0.01
+    )
     best = min(costs, key=lambda point: point.value)
     assert (record["best_steps"], record["validation_cost"]) == pytest.approx(
         (best.step, best.value)
