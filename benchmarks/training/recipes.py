@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from edgym import InputError
 from edgym.case import STEPS_PER_DAY, STEPS_PER_WEEK
 from edgym.envs.augment import VARIANTS
 from policies.options import Configurable, option
@@ -22,21 +21,12 @@ class Recipe(Configurable):
     variants: int = option(VARIANTS, "perturbed variants of the training wind", low=0)
     episode_steps: int = option(STEPS_PER_WEEK, "of an episode of training", 1, STEPS_PER_WEEK)
     repeat: int = option(1, "steps for which an action is held", 1, STEPS_PER_DAY)
-    same_weather: int = option(1, "sub-environments that share each episode and baseline", low=1)
-    reward_factor: float = option(1.0, "multiplies the reward", low=1e-6, high=1e6)
     wind_shifts: int = option(1, "of the validation weeks: 0, 1, -1, 2 and so on", low=1)
     width: int = option(64, "of each of the two hidden layers", low=1)
     learning_rate: float = option(2e-3, "at the start; it falls to zero", low=0, high=1)
     gamma: float = option(0.95, "discount, from one action to the next", low=0, high=1)
     batch_size: int = option(4096, "samples in a gradient step", low=2)
     unit_bias: float = option(0.0, "added to the units' actions at the start", low=-5, high=5)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.copies % self.same_weather:
-            raise InputError(
-                f"copies ({self.copies}) must be a multiple of same_weather ({self.same_weather})"
-            )
 
     @property
     def rollout(self) -> int:
@@ -67,8 +57,7 @@ class PPORecipe(Recipe):
     n_epochs: int = option(5, "passes over a rollout", low=1)
     gae_lambda: float = option(0.7, "of the advantage estimate", low=0, high=1)
     log_std_init: float = option(-0.7, "of the exploration noise", low=-10, high=2)
-    normalize: int = option(1, "1 normalises the advantages of each batch, and 0 does not", 0, 1)
-    learn_units: int = option(1, "0 keeps the units' actions at unit_bias", 0, 1)
+    unit_log_std: float = option(0.0, "added to that for the units' actions", low=-10, high=10)
 
     @property
     def rollout(self) -> int:
@@ -84,7 +73,6 @@ class PPORecipe(Recipe):
             "n_steps": self.n_steps,
             "n_epochs": self.n_epochs,
             "gae_lambda": self.gae_lambda,
-            "normalize_advantage": bool(self.normalize),
             # A tight clip would mute the rare large penalties, which are what there is to learn.
             "max_grad_norm": 5.0,
         }
@@ -113,8 +101,7 @@ class SACRecipe(Recipe):
 
 # Settings that the runs of earlier releases do not state.
 UNRECORDED = {"episode_steps": STEPS_PER_WEEK, "unit_bias": 0.0, "target_entropy": 0.0}
-UNRECORDED |= {"repeat": 1, "wind_shifts": 1, "normalize": 1, "learn_units": 1}
-UNRECORDED |= {"same_weather": 1, "reward_factor": 1.0}
+UNRECORDED |= {"repeat": 1, "wind_shifts": 1, "unit_log_std": 0.0}
 RECIPES: dict[str, type[Recipe]] = {"ppo": PPORecipe, "sac": SACRecipe}
 _BY_ALGORITHM: dict[str, dict[str, Any]] = {
     "sac": {"steps": 400_000, "copies": 64, "batch_size": 512, "learning_rate": 1e-3},

@@ -15,7 +15,6 @@ import torch
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from tqdm import tqdm
 
-from benchmarks.training.baseline import RelativeReward
 from benchmarks.training.lagrangian import Lagrangian, Multiplier
 from benchmarks.training.recipes import UNRECORDED, PPORecipe, Recipe
 from benchmarks.training.repeat import ActionRepeat
@@ -98,14 +97,11 @@ def train(job: Job, folder: Path) -> dict[str, Any]:
         model, progress = _resume(job, env, folder / CHECKPOINT)
     else:
         model, progress = _new_model(job, env), Progress(multiplier=_multiplier(job))
-    if isinstance(recipe, PPORecipe) and not recipe.learn_units:
-        _hold_units(job, model.policy)
     if progress.multiplier:
         env.stepper = Lagrangian(env.batch, progress.multiplier, recipe.rollout // recipe.copies)
     if len(case.grid.batteries):
         env.stepper = DiscountedStorage(env.stepper, recipe.gamma ** (1 / recipe.repeat))
     env.stepper = ActionRepeat(env.stepper, recipe.repeat)
-    env.stepper = RelativeReward(env.stepper, recipe.same_weather, recipe.reward_factor)
     folder.mkdir(parents=True, exist_ok=True)
     curves = TensorBoardOutputFormat(str(folder / "tensorboard"))
     model.set_logger(Logger(None, [curves]))
@@ -160,25 +156,13 @@ def train(job: Job, folder: Path) -> dict[str, Any]:
 
 def _new_model(job: Job, env: DispatchVecEnv) -> Any:
     model = _algorithm(job)("MlpPolicy", env, device="cpu", seed=job.seed, **job.recipe.arguments())
-    # Sub-environments with one seed draw the same episodes.
-    env._seeds = [job.seed + i // job.recipe.same_weather for i in range(env.num_envs)]
     last_layer = model.policy.action_net if job.algo == "ppo" else model.actor.mu
+    unit_actions = grouped(job.case.grid, job.actions).group.max() + 1
     with torch.no_grad():
-        last_layer.bias[: _unit_actions(job)] += job.recipe.unit_bias
+        last_layer.bias[:unit_actions] += job.recipe.unit_bias
+        if isinstance(job.recipe, PPORecipe):
+            model.policy.log_std[:unit_actions] += job.recipe.unit_log_std
     return model
-
-
-def _hold_units(job: Job, policy: Any) -> None:
-    """Keep the units' actions at their bias, without noise, so that PPO learns only the others."""
-    held = torch.arange(_unit_actions(job))
-    with torch.no_grad():
-        policy.action_net.weight[held], policy.log_std[held] = 0.0, -7.0
-    for parameter in (*policy.action_net.parameters(), policy.log_std):
-        parameter.register_hook(lambda gradient: gradient.index_fill(0, held, 0.0))
-
-
-def _unit_actions(job: Job) -> int:
-    return int(grouped(job.case.grid, job.actions).group.max()) + 1
 
 
 def _multiplier(job: Job) -> Multiplier | None:

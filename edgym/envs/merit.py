@@ -76,7 +76,7 @@ def floor_cost(grid: Grid, demand: Floats, available: Floats) -> Floats:
     surplus, it holds no penalty. A committable unit gives any output at its `priority`, and no
     unit is out of service.
     """
-    units = _always_on(grid.units)
+    units = relaxed_units(grid.units)
     order = MeritOrder.of(units)
     price = np.concatenate([assets.price for assets in grid.renewables])
     width = order.top - order.bottom
@@ -95,7 +95,8 @@ def floor_cost(grid: Grid, demand: Floats, available: Floats) -> Floats:
     return units.hourly_cost(units.pmin) / STEPS_PER_HOUR + hourly / STEPS_PER_HOUR
 
 
-def _always_on(units: Units) -> Units:
+def relaxed_units(units: Units) -> Units:
+    """All always on: one that is committable gives any output from 0, at its `priority`."""
     if not isinstance(units, UnitsWithStatus):
         return units
     relaxed: dict[str, Any] = {"pmin": units.bounds[0], "price": units.priority, "fixed_cost": 0.0}

@@ -28,11 +28,12 @@ def wind_features(grid: Grid, windows: Floats) -> Floats:
 
 
 def residual_demand(grid: Grid, demand: Floats, sun: Floats) -> Floats:
-    """What units and wind must serve, in MW. The sun gives way to the units' least output.
+    """What units and wind must serve, in MW. The sun gives way to the units that can't stop.
 
     Batteries are taken to serve what lies above the units' capacity.
     """
-    residual = np.maximum(demand - sun, np.minimum(demand, grid.units.pmin.sum()))
+    least = grid.units.pmin[~grid.units.committable].sum()
+    residual = np.maximum(demand - sun, np.minimum(demand, least))
     return np.minimum(residual, grid.units.pmax.sum()) if len(grid.batteries) else residual
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from edgym import Grid, History, Observation
 from edgym.arrays import Floats
 from edgym.case import STEPS_PER_HOUR
-from edgym.envs.merit import MeritOrder
+from edgym.envs.merit import MeritOrder, relaxed_units
 from policies.solvers.periods import Periods
 from policies.uncertainty.forecast_errors import ErrorTracker
 from policies.uncertainty.scenarios import band_shares
@@ -49,8 +49,8 @@ class StorageValue:
             for each in (batteries.eta, batteries.wear_price, batteries.energy_value)
         )
         # The supply curve of the net load: curtailment, the units in merit order, and shortfall.
-        merit = MeritOrder.of(grid.units)
-        supply = grid.units.pmin.sum() + np.cumsum([0.0, *(merit.top - merit.bottom)])
+        merit = MeritOrder.of(units := relaxed_units(grid.units))
+        supply = units.pmin.sum() + np.cumsum([0.0, *(merit.top - merit.bottom)])
         self._edges = np.r_[-np.inf, supply, np.inf]
         self._prices = np.maximum(np.r_[0.0, merit.price, grid.penalties.shortfall], LEAST_PRICE)
 

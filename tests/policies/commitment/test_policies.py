@@ -15,6 +15,7 @@ from policies.commitment.demand_curves import EXCEEDED, DemandCurves
 from policies.commitment.horizon import LongForecast
 from policies.cost_to_go import save_value
 from policies.value.fitting import fit_value
+from policies.value.state import residual_demand
 from tests.policies.reference import column, steps_of
 from tests.tiny import commitment_case, day_ahead_case, floats, tiny_case, triangle
 
@@ -135,6 +136,13 @@ def test_cost_to_go_is_fitted_on_a_changing_fleet_and_commits(kind, tmp_path):
         assert (infos[0]["commit"] == reserve[0]["commit"]).all()
         assert np.diff([info["online"] for info in infos], axis=0).any()
         assert len(played(policy, case, 2)) == 2 and policy.diagnostics() == {"plans": 1}
+
+
+def test_in_the_value_the_sun_does_not_give_way_to_units_that_can_stop():
+    always_on = CASE.grid.units.pmin[0]
+    assert always_on + 5 < CASE.grid.units.pmin.sum() < 100
+    left = residual_demand(CASE.grid, floats(100, 100), floats(95 - always_on, 100))
+    assert left == approx([always_on + 5, always_on])
 
 
 @pytest.mark.parametrize("name", ["res_la_ed", "ramp_product"])
