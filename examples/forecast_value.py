@@ -14,7 +14,7 @@ from benchmarks import Results, evaluate_forecaster, evaluate_policy
 BOOSTING = f"{Path(__file__).with_name('boosting.py')}:Boosting"
 # By case: the split, its default forecaster, the leads to show in steps, and each hedging policy's
 # options with that forecaster and with boosting. Those of ieee14 were tuned on validation.
-STUDIES = {
+STUDIES: dict[str, dict[str, Any]] = {
     "ieee14": {
         "split": "test",
         "shipped": "speeds",

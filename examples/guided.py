@@ -26,7 +26,8 @@ def train(stages: int = 12, stage_steps: int = 98_304, **scoring: Any) -> PPO:
     settings: dict[str, Any] = {"n_steps": min(ROLLOUT, stage_steps) // COPIES, "n_epochs": 5}
     settings |= {"batch_size": min(1024, stage_steps), "gamma": 0.9, "gae_lambda": 0.7}
     settings |= {"max_grad_norm": 5.0, "policy_kwargs": {"log_std_init": -1.0}}
-    agent, best = PPO("MlpPolicy", envs, seed=0, device="cpu", **settings), None
+    agent: Any = PPO("MlpPolicy", envs, seed=0, device="cpu", **settings)
+    best: Any = None
     for stage in range(stages):
         agent.lr_schedule = lambda _, rate=1e-3 * (1 - stage / stages): rate
         agent.learn(stage_steps, reset_num_timesteps=False)

@@ -134,7 +134,7 @@ class ValuePolicy:
         state = np.concatenate([wind_features(grid, observation["speed"]), of_demand])
         value = basis.coefficients(self._network(state))
         value = value._replace(weight=self._caution * value.weight)
-        net_load, orders = ahead - observation["available"].sum(), {}
+        net_load, orders = ahead - observation["available"].sum(), Dispatch()
         first_stage = FirstStage.seen_in(grid, observation)
         if grid.units.has_status:
             online, orders = self._fleet(observation)
@@ -159,11 +159,11 @@ class ValuePolicy:
 
     def _ramping_down(self, first_stage: FirstStage, online: Floats) -> FirstStage:
         """Limited to outputs from which the units reach their stops, however short the horizon."""
-        units, (low, high, *rest) = self._grid.units, first_stage
+        units, low, high = self._grid.units, first_stage.low, first_stage.high
         most = units.pmin + online.argmin(axis=0) * units.ramp_down
         most = np.where(online.all(axis=0), np.inf, np.maximum(most, low["thermal"]))
         high = Dispatch(high, thermal=np.minimum(high["thermal"], most))
-        return FirstStage(low, high, *rest).within(*[online[: self._horizon]] * 2)
+        return first_stage._replace(high=high).within(*[online[: self._horizon]] * 2)
 
     def _later(self, observation: Observation, sun: Floats) -> Scenario:
         """The look-ahead's later periods. The wind falls as a random walk would spread."""

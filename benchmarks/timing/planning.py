@@ -1,6 +1,5 @@
 """The simulator and the graph observation, beside the vector environment's plain step."""
 
-from functools import partial
 from typing import Any
 
 import gymnasium
@@ -13,14 +12,13 @@ from edgym import Simulator
 from edgym.wrappers import GraphObservation
 
 IDS = ("edgym/IEEE14-v0", "edgym/IEEE118-v0", "edgym/RTS73-v0", "edgym/RTS73UC-v0")
-_MAKERS = {"plain": vector, "graphs": partial(vector, wrap=GraphObservation)}
 
 
 def measure(rounds: int) -> Table:
     """All under balanced control and random actions."""
     rows = []
     for env_id in IDS:
-        contenders = {name: make(env_id) for name, make in _MAKERS.items()}
+        contenders = {"plain": vector(env_id), "graphs": vector(env_id, wrap=GraphObservation)}
         timings = take_turns(env_id, contenders | {"simulator": _simulator(env_id)}, rounds)
         plain = timings["plain"].seconds
         ratios = (spread(timings[name].seconds / plain, "×") for name in ("simulator", "graphs"))

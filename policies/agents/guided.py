@@ -38,7 +38,8 @@ class Guided(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
                 f"Guided takes a single edgym environment, not {env!r:.60}: each needs an "
                 "optimiser of its own. For many, use make_vec(..., vectorization_mode='async')"
             )
-        RecordConstructorArgs.__init__(self, policy=policy, every=every, **ranges)
+        arguments: dict[str, Any] = {"policy": policy, "every": every, **ranges}
+        RecordConstructorArgs.__init__(self, **arguments)
         gymnasium.Wrapper.__init__(self, env)
         case = env.unwrapped.case.name
         self.policy: Any = (
