@@ -20,7 +20,8 @@ run: $(VENV)/.run
 
 dev: $(VENV)/.dev
 
-test: lint docs
+test: $(VENV)/.dev
+	$(MAKE) --jobs 2 lint docs
 	EDGYM_SITE=$(CURDIR)/site $(PYTEST)
 	$(BIN)/edgym leaderboard check
 	$(BIN)/edgym leaderboard verify --quick

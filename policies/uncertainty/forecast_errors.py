@@ -9,7 +9,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import uniform_filter1d
 
 from edgym import Grid, History, Observation
 from edgym.arrays import Floats, Ints
@@ -82,6 +81,8 @@ def fit_error_model(
     steps: Ints, errors: Floats, capacity: Floats, lags: int, periods: Periods, centre: bool
 ) -> ErrorModel:
     """Fit to `errors` (samples, sites) in MW at `steps`. `centre` takes their daily profile out."""
+    from scipy.ndimage import uniform_filter1d  # slow to load
+
     clock, sites = steps % STEPS_PER_DAY, errors.shape[1]
     counts = np.maximum(np.bincount(clock, minlength=STEPS_PER_DAY), 1)[:, None]
 
