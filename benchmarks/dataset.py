@@ -34,7 +34,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--policy", required=True, metavar="SPEC", help="as for evaluate")
     flags.add_run_flags(parser)
     add("--control", choices=["balanced", "direct"], default="balanced", help="default: balanced")
-    add("--actions", choices=ACTIONS, default="groups", help="one action a group, or a unit")
+    add("--actions", choices=ACTIONS, default="groups", help="as the environment's argument")
     about = "the standard deviation of noise on the actions, as a share of a ramp (default: 0)"
     add("--noise", type=float, default=0.0, metavar="X", help=about)
     add("--name", metavar="ID", help="the dataset's id (default: edgym/CASE/POLICY-v0)")
@@ -103,9 +103,7 @@ def _recording(arguments: Namespace) -> Recording:
 def _default_name(plan: Plan, recording: Recording) -> str:
     spec = plan.source.spec
     words = [spec.name or Path(spec.target).stem, *(f"{k}-{v}" for k, v in spec.options.items())]
-    words += [
-        word for word in (recording.control, recording.actions) if word in ("direct", "units")
-    ]
+    words += [w for w in (recording.control, recording.actions) if w not in ("balanced", "groups")]
     words += [f"noise-{recording.noise:g}"] if recording.noise else []
     case, policy = (slug(text).replace(".", "_") for text in (plan.case.name, "-".join(words)))
     # Minari would take a folder `data` for a dataset's own.

@@ -33,6 +33,7 @@ for _id, _arguments in {
     "edgym/IEEE118Sites-v0": {"case": "ieee118-sites"},
     "edgym/RTS73-v0": {"case": "rts73"},
     "edgym/RTS73UC-v0": {"case": "rts73-uc"},
+    "edgym/RTS73UCClasses-v0": {"case": "rts73-uc", "actions": "classes"},
     "edgym/Dispatch-v0": {},
 }.items():
     gymnasium.register(

@@ -8,7 +8,7 @@ import numpy as np
 from edgym import Grid, Observation
 from edgym.arrays import Bools, Floats, Ints
 from edgym.envs.balancing import battery_groups, grouped
-from edgym.envs.committing import ceiling
+from edgym.envs.committing import ClassBalancer, ceiling
 from edgym.envs.corrected_forecast import CorrectedForecast
 from edgym.envs.priority_list import PriorityList
 from edgym.physics import Dispatch, limits
@@ -28,12 +28,14 @@ def balanced_action(grid: Grid, actions: str, state: Observation, wanted: Dispat
     if grid.units.committable.any():
         commit = wanted.commit > 0.5
         orders = 2.0 * commit - 1
-        if actions == "groups":
+        if actions != "units":
             orders, commit = _margins(grid, state, commit)
         # Each group gets a floor, as a share of its range in this step.
         span = ceiling(grid, state, commit, low.thermal, high.thermal) - low.thermal
         above = np.bincount(group, np.clip(wanted.thermal - low.thermal, 0.0, span))
         action = above / np.maximum(np.bincount(group, span), _AT_LIMIT)
+        if actions == "classes":  # the operator's other numbers stay as they are
+            action, orders = np.zeros(ClassBalancer.unit_entries), np.append(orders, 0 * orders)
     else:
         now = grid.units.ramps_from(state) * state.get("online", 1.0)
         moves = (each.thermal - now for each in (wanted, low, high))

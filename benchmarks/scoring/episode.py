@@ -6,6 +6,7 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import gymnasium
@@ -74,7 +75,8 @@ def run_steps(case: Case, source: Source, task: Task, steps: int) -> tuple[Episo
         policy: Any = made
         if isinstance(made, WrappedAgent):
             policy, act = made.agent, made.agent.function
-            env = made.environment(lambda kind: _Recorder(case, task, simulator, actions=kind))
+            make = partial(_Recorder, case, task, simulator)
+            env = made.environment(lambda kind: make(actions=kind), case.grid)
         else:
             env, act = _Recorder(case, task, simulator, control="direct"), policy.act
         infos, history = env.unwrapped.infos, case.history(first)  # type: ignore[attr-defined]

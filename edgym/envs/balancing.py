@@ -14,25 +14,27 @@ from edgym.assets.thermal import Units
 from edgym.envs.dual_simplex import NEGLIGIBLE_MW
 from edgym.envs.merit import MeritOrder
 from edgym.envs.repair import LineRepair
-from edgym.errors import unknown
+from edgym.errors import InputError, unknown
 from edgym.grid import Grid
 from edgym.physics import ZERO, Dispatch, StepCost
 
-ACTIONS = ("groups", "units")
+ACTIONS = ("groups", "units", "classes")
 _MINUS_ONE, _ONE, _TINY = map(np.array, (-1.0, 1.0, 1e-300))  # as arrays, like `ZERO`
 
 
 def grouped(grid: Grid, actions: str) -> Units:
-    """The units, with `group` saying which entry of the action moves each."""
+    """The units, with `group` saying which of them an agent sees and moves together."""
     if actions not in ACTIONS:
         raise unknown("value of actions", str(actions), ACTIONS)
     units = grid.units
-    return units if actions == "groups" else replace(units, group=np.arange(len(units)))
+    if actions == "classes" and not units.committable.any():
+        raise InputError(f"actions='classes' needs committable units, and {grid.name} has none")
+    return replace(units, group=np.arange(len(units))) if actions == "units" else units
 
 
 def battery_groups(grid: Grid, actions: str) -> Ints:
     """Which of the action's entries for batteries, counted from 0, sets each battery."""
-    return grid.batteries.group if actions == "groups" else np.arange(len(grid.batteries))
+    return np.arange(len(grid.batteries)) if actions == "units" else grid.batteries.group
 
 
 class Balancer:
@@ -44,7 +46,7 @@ class Balancer:
     def __init__(self, grid: Grid, actions: str = "groups", units_only: bool = False) -> None:
         self.grid = grid
         self._group = grouped(grid, actions).group
-        self.action_size = int(self._group.max()) + 1
+        self.action_size = self.unit_entries
         self._battery_entry = None
         if len(grid.batteries) and not units_only:
             self._battery_entry = self.action_size + battery_groups(grid, actions)
@@ -54,6 +56,11 @@ class Balancer:
         # Products with these sum over a short last axis several times faster than `sum` does.
         self._sum = {assets.key: np.ones((len(assets), 1)) for assets in grid.assets}
         self._sum_of_loads = np.ones((len(grid.loads), 1))
+
+    @property
+    def unit_entries(self) -> int:
+        """How many entries at the action's start concern the units' output."""
+        return int(self._group.max()) + 1
 
     @cached_property
     def _repair(self) -> LineRepair:

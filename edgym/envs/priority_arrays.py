@@ -44,6 +44,7 @@ class Rows(NamedTuple):
     load: Floats  # (rows, leads), MW
     need: Floats  # MW that the units must be able to give
     margin: Floats  # (rows, classes): MW above that
+    hysteresis: Floats  # (rows, classes): factor on `band` and `idle_steps`
 
 
 class Lines(NamedTuple):

@@ -5,13 +5,14 @@ within a class the units by `priority`, plus a small price for what they add to 
 A class's *deficit* at a lead is the forecast net load and its margin, minus what this class and
 those before it can give then.
 
-1. A unit starts if its class has a deficit at the time that the unit needs to reach Pmax, or if
-   all units together would be short then. Where few units start sooner, it also starts if the
-   next step lacks ramp.
+1. A unit starts if its class has a deficit at the time that the unit needs to reach Pmax, and on
+   average over `run_steps`; or if all units together would be short then. Where few units start
+   sooner, it also starts if the next step lacks ramp.
 2. For each line that is well loaded now, the list finds the least flow that the committed units
-   could reach. While that is near the limit, it starts the unit with the most relief per dollar.
-3. A unit stops if its class can do without it for a while, the others keep a reserve for the next
-   step, and no line needs it.
+   could reach, in the next step and in about an hour, after a drop of the wind. While that is near
+   the limit, it starts the unit with the most relief per dollar.
+3. A unit stops if its class can do without it for `idle_steps`, nothing would be short before it
+   could be back, the others keep a reserve for the next step, and no line needs it.
 
 The constants were chosen on the train split of `rts73-uc`. Power is scaled to the fleet.
 """
@@ -117,24 +118,28 @@ class PriorityList:
         state: State,
         demand: Floats,
         forecast: CorrectedForecast,
-        corrections: Floats | None = None,
+        margins: Floats | float = 0.0,
+        hysteresis: Floats | float = 0.0,
+        risk: Floats | float = 0.0,
     ) -> Bools:
         """(..., units): which should run, as `commit`. `demand` is (..., loads).
 
-        `corrections`, (..., classes), move each class's margin: by 5% of all Pmax for each 1, or
-        by the class's largest Pmax if that is more.
+        The others are corrections from -1 to 1. `margins`, (..., classes), move each class's
+        margin: by 5% of all Pmax for each 1, or by the class's largest Pmax if that is more.
+        `hysteresis`, (..., classes), and `risk`, (..., 1), give factors from 0 to 2: on the time
+        and the band that a stop needs, and on the wind at risk.
         """
         units, batch = self._units, demand.shape[:-1]
         commit, wind = units.committed(state), forecast.available["wind"]
-        at_risk = np.minimum(_AT_RISK * wind, self._most_at_risk)
+        at_risk = np.minimum(_AT_RISK * wind, self._most_at_risk) * (1 + risk)
         at_risk[..., 0] = 0.0
         covered = np.maximum(_COVERED * at_risk, at_risk - self._instant)
         need = forecast.net_load + self._reserve + covered
         if len(self.grid.batteries):
             need[..., 1:] -= self._battery_power(state, LEADS[1:]).sum(axis=-1)
-        margin = np.tile(self._margin, (*batch, 1))
-        if corrections is not None:
-            margin[..., 1:] += self._range[1:] * corrections
+        margin, factor = np.tile(self._margin, (*batch, 1)), np.ones((*batch, len(self._margin)))
+        margin[..., 1:] += self._range[1:] * margins
+        factor[..., 1:] += hysteresis
         lines, congestion = self._lines(state, demand, forecast, at_risk)
         rows = Rows(
             wait=_as_rows(units.steps_until_online(state), batch),
@@ -148,6 +153,7 @@ class PriorityList:
             load=_as_rows(forecast.load, batch),
             need=_as_rows(need, batch),
             margin=_as_rows(margin, batch),
+            hysteresis=_as_rows(factor, batch),
         )
         decide(self._fleet, rows, lines)
         return rows.commit.reshape(commit.shape)

@@ -247,7 +247,8 @@ def _stop(fleet: Fleet, rows: Rows, lines: Lines, work: _Work, row: int, lag: fl
             _find_deficits(fleet, rows, work, row, own)
             known, surplus = own, not _pmin_fits(fleet, rows, row, 0.0, 1)
         output, ramp = rows.output[row, unit], rows.ramp_up[row % len(rows.ramp_up), unit]
-        pmax, away, idle = fleet.pmax[unit], fleet.away_steps[unit], fleet.idle_steps[own]
+        pmax, away, factor = fleet.pmax[unit], fleet.away_steps[unit], rows.hysteresis[row, own]
+        idle, band = fleet.idle_steps[own] * factor, fleet.band[own] * factor
         # It gives Pmin in its last step, so the others rise further, and lag less.
         reach = _reach(output, ramp, pmax, 1.0)
         caught_up = min(lag, reach - min(ramp, pmax - output) - fleet.pmin[unit])
@@ -260,9 +261,7 @@ def _stop(fleet: Fleet, rows: Rows, lines: Lines, work: _Work, row: int, lag: fl
                 break
             lost = _reach(output, ramp, pmax, leads[k]) - (k == 1) * caught_up
             needed = leads[k - 1] < away and shortage[k] + lost > 0
-            needed |= (
-                leads[k - 1] < idle and deficit[k] + lost + fleet.band[own] > 0 and not surplus
-            )
+            needed |= leads[k - 1] < idle and deficit[k] + lost + band > 0 and not surplus
         if needed or _relieves_a_line(fleet, rows, lines, work, row, unit):
             continue
         rows.commit[row, unit], rows.wait[row, unit], known = False, INF, 0

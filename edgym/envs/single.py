@@ -31,7 +31,7 @@ class DispatchEnv(ShowsEpisodeLength, gymnasium.Env[Any, Any]):
     | `case` | by the id | a shipped case's name, a case folder or a `Case` |
     | `split` | `"train"` | or `"validation"` or `"test"` |
     | `control` | `"balanced"` | for learning agents; or `"direct"`, for optimisers |
-    | `actions` | `"groups"` | or `"units"`, for one balanced action per unit |
+    | `actions` | `"groups"` | or `"units"`, one action for each unit; or `"classes"` |
     | `ramp_scale` | 1 | multiplies every thermal ramp limit |
     | `episode_steps` | 1008 | a week |
     | `render_mode` | None | `"rgb_array"`, `"human"` or `"ansi"` |
@@ -82,7 +82,9 @@ class DispatchEnv(ShowsEpisodeLength, gymnasium.Env[Any, Any]):
     **With committable units**, the action 0 commits by a priority list and dispatches in merit
     order. A group's number is then a floor (above 0) or a cap (below 0) within its range, and a
     last number for each class of units moves that class's margin. With `actions="units"` those are
-    an order for each unit. With outages too, the observation gains each class's status.
+    an order for each unit. With `actions="classes"`, which suits learning best, the numbers set the
+    units' headroom, the wind at risk, and how readily each class starts and stops. With outages
+    too, the observation gains each class's status.
 
     ## Direct control
 

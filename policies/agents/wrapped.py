@@ -8,6 +8,8 @@ import gymnasium
 import numpy as np
 
 from edgym import Grid, History, InputError
+from edgym.envs.balancing import ACTIONS
+from edgym.envs.committing import make_balancer
 from edgym.envs.features import FORECAST_LAYOUT
 from policies.agents.agent import Agent, TrainedAgent
 from policies.agents.repeat import as_trained
@@ -22,11 +24,11 @@ class WrappedAgent:
     agent: Agent
     wrap: Callable[[Env], Env]
 
-    def environment(self, make: Callable[[str], Env]) -> Env:
-        """The wrapped environment. `make(actions)` gives a new balanced one."""
+    def environment(self, make: Callable[[str], Env], grid: Grid) -> Env:
+        """The wrapped environment. `make(actions)` gives a new balanced one on this grid."""
         agent, found = self.agent, []
         # Wrappers that replace a model's spaces drop our note of how its environment was made.
-        for actions in [agent.actions] if agent.actions else ["groups", "units"]:
+        for actions in [agent.actions] if agent.actions else _possible_actions(grid):
             inner = make(actions)
             env = self.wrap(inner)
             if not isinstance(env, gymnasium.Env) or env.unwrapped is not inner:
@@ -41,6 +43,18 @@ class WrappedAgent:
             f"the model has {_shapes(agent.function)}, and the wrapped environment has {found[0]}: "
             "use the wrappers and the case that it was trained with"
         )
+
+
+def _possible_actions(grid: Grid) -> list[str]:
+    """Those that a model's shapes can tell apart."""
+    if not grid.units.committable.any():
+        return ["groups", "units"]
+    if len({make_balancer(grid, each).action_size for each in ("groups", "classes")}) == 1:
+        raise InputError(
+            f"on {grid.name}, a model's shapes don't show whether it has actions='groups' or "
+            "'classes': give it as Agent(function, actions)"
+        )
+    return list(ACTIONS)
 
 
 class PredictorAgent(Agent):

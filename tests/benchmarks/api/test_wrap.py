@@ -11,11 +11,12 @@ from gymnasium import spaces, wrappers
 from benchmarks import evaluate_policy
 from benchmarks.cli import run_command
 from edgym import InputError
+from edgym.envs.single import DispatchEnv
 from edgym.io.case.writer import write_case
 from policies.agents import Agent
 from tests.benchmarks.helpers import user
 from tests.benchmarks.users import Steady, last_entries, stacked
-from tests.tiny import tiny_case
+from tests.tiny import commitment_case, tiny_case
 
 TINY = tiny_case()
 here = partial(evaluate_policy, case=TINY, weeks=1, workers=0)
@@ -170,6 +171,19 @@ def test_a_live_model_is_scored_behind_its_frozen_statistics(ppo):
         here(model)
     with pytest.raises(InputError, match="use the wrappers and the case that it was trained with"):
         here(model, wrap=partial(stacked, frames=3))
+
+
+def test_the_actions_of_a_model_with_commitment_are_told_from_its_shapes(ppo):
+    def scored(case):
+        model = ppo("MlpPolicy", stacked(DispatchEnv(case, actions="classes")), device="cpu")
+        agent = Agent(lambda seen: model.predict(seen, deterministic=True)[0], "classes")
+        given = {"wrap": stacked, "weeks": 1, "episode_steps": 6, "workers": 0}
+        return evaluate_policy([model, agent], case, **given).summary.cost_mean
+
+    by_shape, by_name = scored("rts73-uc")
+    assert by_shape == by_name
+    with pytest.raises(InputError, match="don't show whether it has actions='groups' or"):
+        scored(commitment_case())  # 4 groups and 2 classes
 
 
 def test_scoring_from_a_callback_changes_no_training(ppo):

@@ -115,12 +115,13 @@ def test_the_mapping_costs_nothing_unless_a_group_has_several_units(dataset, cas
     assert grouped["mapped_cost"] > 1.01 * own
 
 
-@pytest.mark.parametrize("actions", ["groups", "units"])
+@pytest.mark.parametrize("actions", ["groups", "units", "classes"])
 def test_the_mapping_finds_the_orders_of_a_policy_with_other_margins(dataset, actions):
     plain, _ = dataset("commitment", "rule", "--name=plain-v0")
     more, _ = dataset("commitment", "rule:quick=1,instant=1", f"--actions={actions}")
     assert more["policy_cost"] != pytest.approx(plain["policy_cost"], rel=0.01)
-    assert more["mapped_cost"] == pytest.approx(more["policy_cost"], rel=1e-5)
+    exact = actions != "classes"  # which can't say how the units are loaded
+    assert more["mapped_cost"] == pytest.approx(more["policy_cost"], rel=1e-5 if exact else 3e-3)
 
 
 def test_the_mapping_by_hand():

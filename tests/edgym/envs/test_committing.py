@@ -2,6 +2,7 @@
 
 import pickle
 from dataclasses import replace
+from itertools import product
 
 import gymnasium
 import numpy as np
@@ -41,11 +42,8 @@ CASES = {
     "storage": failing(commitment_case(day_ahead_case(day_ahead_grid(50)))),
     "outages alone": failing(day_ahead_case(day_ahead_grid(50))),
 }
-EXAMPLES = {
-    "seed": st.integers(0, 2**31),
-    "name": st.sampled_from(list(CASES)),
-    "actions": st.sampled_from(["groups", "units"]),
-}
+KINDS = [*product(CASES, ["groups", "units"]), ("plain", "classes"), ("storage", "classes")]
+EXAMPLES = {"seed": st.integers(0, 2**31), "kind": st.sampled_from(KINDS)}
 
 
 def make(case, **arguments):
@@ -83,6 +81,27 @@ def test_the_top_of_a_range_is_loaded_last():
     # The cheap unit keeps 0.4 of its ramp of 30 MW.
     assert after(steady(TWO, 140), *[(0, 0, 0)] * 4)[1][-1]["thermal"] == approx([108, 32])
     assert after(steady(TWO, 215), *[(0, 0, 0)] * 4)[1][-1]["thermal"] == approx([120, 95])
+
+
+@pytest.mark.parametrize(("action", "cheap"), [(-1, 120), (-0.25, 114), (0, 108), (1, 84)])
+def test_with_classes_the_first_entry_sets_the_headroom(action, cheap):
+    _, infos = after(steady(TWO, 140), *[(action, 0, 0, 0)] * 4, actions="classes")
+    assert infos[-1]["thermal"] == approx([cheap, 140 - cheap])
+
+
+@pytest.mark.parametrize("entry", [1, 3, 8], ids=["risk", "margin", "hysteresis"])
+def test_with_classes_a_higher_entry_keeps_more_units_online(entry):
+    envs, actions, online = gymnasium.make_vec("edgym/RTS73UCClasses-v0", 2), np.zeros((2, 12)), 0
+    envs.reset(options={"episode": 1})
+    actions[:, entry] = -1, 1
+    for _ in range(144):
+        online += envs.step(actions)[-1]["online"] @ envs.grid.units.pmax
+    assert online[1] > 1.01 * online[0]
+
+
+def test_classes_need_committable_units():
+    with pytest.raises(InputError, match="needs committable units, and ieee14 has none"):
+        make("ieee14", actions="classes")
 
 
 def test_a_unit_ramps_down_for_its_stop():
@@ -141,7 +160,8 @@ def least_penalty(grid, seen):
 
 @settings(max_examples=14, deadline=None, derandomize=True)
 @given(**EXAMPLES)
-def test_no_minimum_time_is_broken_and_no_penalty_is_avoidable(seed, name, actions):
+def test_no_minimum_time_is_broken_and_no_penalty_is_avoidable(seed, kind):
+    name, actions = kind
     case, random, count = CASES[name], np.random.default_rng(seed), 45
     env, direct = make(case, actions=actions), make(case, control="direct")
     observation, (seen, _) = env.reset(seed=seed)[0], direct.reset(seed=seed)
@@ -165,7 +185,8 @@ def test_no_minimum_time_is_broken_and_no_penalty_is_avoidable(seed, name, actio
 
 @settings(max_examples=8, deadline=None, derandomize=True)
 @given(**EXAMPLES)
-def test_vector_equals_single(seed, name, actions):
+def test_vector_equals_single(seed, kind):
+    name, actions = kind
     given = {"case": CASES[name], "actions": actions, "episode_steps": 14, "reset_info": True}
     ours, theirs = (
         gymnasium.make_vec("edgym/Dispatch-v0", 3, mode, **given)
@@ -193,7 +214,7 @@ def costs_of(policy, case, steps=60):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize(("name", "actions"), [*((n, "groups") for n in CASES), ("plain", "units")])
+@pytest.mark.parametrize(("name", "actions"), KINDS)
 def test_an_agent_is_scored_as_it_acts_in_the_environment(name, actions):
     env = make(CASES[name], actions=actions)
     shape = *env.observation_space.shape, *env.action_space.shape
@@ -215,7 +236,9 @@ def test_an_agent_of_layout_1_leaves_commitment_to_the_list():
 def test_an_order_of_0_is_left_to_the_list():
     _, by_class = after(CASES["plain"], *[np.zeros(6)] * 40)
     _, by_unit = after(CASES["plain"], *[np.zeros(8)] * 40, actions="units")
-    assert [info["cost"] for info in by_unit] == [info["cost"] for info in by_class]
+    _, by_list = after(CASES["plain"], *[np.zeros(6)] * 40, actions="classes")
+    for infos in (by_unit, by_list):
+        assert [info["cost"] for info in infos] == [info["cost"] for info in by_class]
     assert sum(info["start_cost"] for info in by_unit) > 0
 
 
@@ -231,11 +254,10 @@ def test_myopic_reads_no_forecast():
     assert costs_of(make_policy("myopic"), blind, 30) == costs_of(make_policy("myopic"), case, 30)
 
 
-@pytest.mark.parametrize("name", ["ppo", "sac"])
-def test_shipped_agents_refuse_the_case_by_name(name):
+def test_an_agent_that_is_not_shipped_for_the_case_refuses_it_by_name():
     case = make("rts73-uc").case
-    with pytest.raises(InputError, match=f"{name} is shipped for .*not for rts73-uc"):
-        make_policy(name, case.name).reset(case.grid, case.history(2000))
+    with pytest.raises(InputError, match=r"sac is shipped for .*not for rts73-uc"):
+        make_policy("sac", case.name).reset(case.grid, case.history(2000))
 
 
 @pytest.mark.filterwarnings("error")

@@ -31,7 +31,8 @@ def actions(env, count):
 
 
 def test_the_ids():
-    names = ["IEEE14", "IEEE14Noisy", "IEEE118", "IEEE118Sites", "RTS73", "RTS73UC", "Dispatch"]
+    names = ["IEEE14", "IEEE14Noisy", "IEEE118", "IEEE118Sites", "RTS73", "RTS73UC"]
+    names += ["RTS73UCClasses", "Dispatch"]
     assert [f"edgym/{name}-v0" for name in names] == IDS
 
 

@@ -32,7 +32,7 @@ def nimble(limit=np.inf):
 GRID, NIMBLE = commitment_grid(), nimble()
 
 
-def running(thermal, load, grid=GRID, corrections=None, **more):
+def running(thermal, load, grid=GRID, corrections=(), **more):
     """The names of the units that should run. `load` is one value, or one for each lead."""
     thermal, load = floats(*thermal), np.broadcast_to(np.array(load, float), LEADS.shape)
     state = {"thermal": thermal, "online": 1.0 * (thermal > 0)}
@@ -40,7 +40,7 @@ def running(thermal, load, grid=GRID, corrections=None, **more):
     state |= dict.fromkeys(["wind", "available", "battery"], floats(0))
     state |= {key: floats(*values) for key, values in more.items()}
     forecast = CorrectedForecast(load, {"wind": np.full(len(LEADS), state["available"][0])})
-    commit = PriorityList(grid).orders(state, load[:1], forecast, corrections)
+    commit = PriorityList(grid).orders(state, load[:1], forecast, *corrections)
     return " ".join(np.array(grid.units.name)[commit])
 
 
@@ -97,8 +97,17 @@ def test_a_unit_that_is_starting_or_being_repaired_counts_from_its_arrival():
 
 
 def test_a_correction_moves_the_margin_of_its_class():
-    assert running((50, 0, 0, 0), 50, corrections=floats(0, 1)) == "base peaker"
-    assert running((50, 0, 0, 0), 50, corrections=floats(0.5, 0)) == "base slow"
+    assert running((50, 0, 0, 0), 50, corrections=[floats(0, 1)]) == "base peaker"
+    assert running((50, 0, 0, 0), 50, corrections=[floats(0.5, 0)]) == "base slow"
+
+
+def test_hysteresis_scales_how_long_a_stop_must_be_possible():
+    # `quick` could be back in 4 steps, and its class looks 8 steps ahead.
+    def stays(first, hysteresis):
+        rise = np.where(first <= LEADS, 150, 90)
+        return "quick" in running((50, 20, 20, 0), rise, NIMBLE, [0, floats(hysteresis, 0)])
+
+    assert [stays(8, -0.5), stays(8, 0), stays(15, 0), stays(15, 1)] == [False, True, False, True]
 
 
 def test_stored_energy_stands_in_for_a_start():
