@@ -32,7 +32,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--seed", type=int, default=0, metavar="N", help="default: %(default)s")
     add("--steps", metavar="N", help="environment steps (default: tuned for the case)")
     add("--ramp-scale", type=float, default=1.0, metavar="X", help="multiplies the units' ramps")
-    add("--actions", choices=ACTIONS, default="groups", help="one action a group, or a unit")
+    about = "as the environment's argument (default: classes if units are committable, else groups)"
+    add("--actions", choices=ACTIONS, help=about)
     add(
         "--set",
         action="append",
@@ -71,8 +72,8 @@ def run(arguments: Namespace) -> None:
     import_extra("tensorboard", "rl")
     from benchmarks.training import trainer
 
-    command = _command(arguments, changes)
-    job = trainer.Job(algo, case, seed, arguments.actions, recipe, command, limit)
+    actions = arguments.actions or ("classes" if case.grid.units.committable.any() else "groups")
+    job = trainer.Job(algo, case, seed, actions, recipe, _command(arguments, changes), limit)
     if arguments.resume and not (folder / "tensorboard").is_dir():
         raise InputError(f"there is no run to resume in {folder}: check --out, or drop --resume")
     with locked(folder):
@@ -109,7 +110,7 @@ def _changes(arguments: Namespace) -> dict[str, Any]:
 def _command(arguments: Namespace, changes: dict[str, Any]) -> str:
     words = ["--algo", arguments.algo, "--case", arguments.case, "--seed", str(arguments.seed)]
     words += _ramp_flag(arguments)
-    if arguments.actions != "groups":
+    if arguments.actions:
         words += ["--actions", arguments.actions]
     if arguments.max_violation is not None:
         words += ["--max-violation", str(arguments.max_violation)]

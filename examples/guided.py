@@ -21,7 +21,7 @@ COPIES, ROLLOUT = 32, 8192
 def train(stages: int = 12, stage_steps: int = 98_304, **scoring: Any) -> PPO:
     """The best stage on validation. The keywords are those of `evaluate_policy`."""
     torch.set_num_threads(1)
-    make = partial(gymnasium.make, "edgym/IEEE14-v0", episode_steps=288, augment=True)
+    make = partial(gymnasium.make, "edgym/IEEE14-v0", augment=True)
     envs = DummyVecEnv([lambda: GUIDE(make())] * COPIES)
     settings: dict[str, Any] = {"n_steps": min(ROLLOUT, stage_steps) // COPIES, "n_epochs": 5}
     settings |= {"batch_size": min(1024, stage_steps), "gamma": 0.9, "gae_lambda": 0.7}

@@ -22,6 +22,8 @@ class Recipe(Configurable):
     episode_steps: int = option(STEPS_PER_WEEK, "of an episode of training", 1, STEPS_PER_WEEK)
     repeat: int = option(1, "steps for which an action is held", 1, STEPS_PER_DAY)
     wind_shifts: int = option(1, "of the validation weeks: 0, 1, -1, 2 and so on", low=1)
+    reward_factor: float = option(1.0, "multiplies the rewards", low=1e-9)
+    penalty_clip: float = option(0.0, "the most $ of penalty in a step's reward; 0 for all", low=0)
     width: int = option(64, "of each of the two hidden layers", low=1)
     learning_rate: float = option(2e-3, "at the start; it falls to zero", low=0, high=1)
     gamma: float = option(0.95, "discount, from one action to the next", low=0, high=1)
@@ -102,12 +104,16 @@ class SACRecipe(Recipe):
 # Settings that the runs of earlier releases do not state.
 UNRECORDED = {"episode_steps": STEPS_PER_WEEK, "unit_bias": 0.0, "target_entropy": 0.0}
 UNRECORDED |= {"repeat": 1, "wind_shifts": 1, "unit_log_std": 0.0}
+UNRECORDED |= {"reward_factor": 1.0, "penalty_clip": 0.0}
 RECIPES: dict[str, type[Recipe]] = {"ppo": PPORecipe, "sac": SACRecipe}
 _BY_ALGORITHM: dict[str, dict[str, Any]] = {
     "sac": {"steps": 400_000, "copies": 64, "batch_size": 512, "learning_rate": 1e-3},
 }
+# An agent that acts hourly looks a day ahead with the same discount.
+_HOURLY = {"repeat": 6, "wind_shifts": 5, "episode_steps": 576}
+_HOURLY_PPO = _HOURLY | {"batch_size": 1024, "n_steps": 24, "n_epochs": 4, "gae_lambda": 0.85}
 # The batteries cover a drop of the wind, so the units start from the merit order, with no hedge.
-_RTS73 = {"variants": 1, "episode_steps": 432, "gamma": 0.96, "unit_bias": -3.0}
+_RTS73 = _HOURLY | {"unit_bias": -3.0}
 _BY_CASE: dict[tuple[str, str], dict[str, Any]] = {
     ("ppo", "ieee118"): {
         "copies": 256,
@@ -116,18 +122,16 @@ _BY_CASE: dict[tuple[str, str], dict[str, Any]] = {
         "gamma": 0.96,
         "gae_lambda": 0.8,
     },
-    ("ppo", "rts73"): {
-        "steps": 4_000_000,
-        "copies": 256,
-        "batch_size": 1024,
-        "n_steps": 32,
-        "n_epochs": 4,
-        "learning_rate": 1.5e-3,
-        "log_std_init": -1.3,
-    }
-    | _RTS73,
+    ("ppo", "rts73"): _RTS73
+    | _HOURLY_PPO
+    | {"steps": 12_000_000, "learning_rate": 1.5e-3, "log_std_init": -1.3},
     ("sac", "rts73"): _RTS73
-    | {"steps": 600_000, "width": 128, "gamma": 0.9, "target_entropy": -14.0},
+    | {"steps": 7_000_000, "width": 128, "batch_size": 256, "learning_starts": 5000}
+    | {"tau": 0.01, "target_entropy": -21.0, "reward_factor": 3.0, "penalty_clip": 300_000.0},
+    ("ppo", "rts73-uc"): _HOURLY
+    | _HOURLY_PPO
+    | {"steps": 16_000_000, "learning_rate": 1e-3, "log_std_init": -0.7}
+    | {"reward_factor": 5.0, "penalty_clip": 40_000.0},
 }
 
 

@@ -1,7 +1,8 @@
-"""The value of stored energy as potential-based shaping (Ng, Harada and Russell, 1999)."""
+"""Changes to the reward in training. Validation and scoring use the true cost."""
 
 from typing import Any
 
+import numpy as np
 from gymnasium.vector import VectorWrapper
 
 
@@ -10,6 +11,7 @@ class DiscountedStorage(VectorWrapper):
 
     The reward books each change of that value in full. A discounted sum of such rewards grows
     with the energy that lies stored, so an agent would learn to keep its batteries full.
+    With this term it is potential-based shaping (Ng, Harada and Russell, 1999).
     """
 
     def __init__(self, env: Any, gamma: float) -> None:
@@ -21,3 +23,20 @@ class DiscountedStorage(VectorWrapper):
         """A step of the batch, with the shaped reward."""
         observation, reward, terminated, truncated, info = self.env.step(actions)
         return observation, reward - info["stored"] @ self._rate, terminated, truncated, info
+
+
+class ClippedPenalty(VectorWrapper):
+    """Counts at most so many `dollars` of a step's penalty.
+
+    Otherwise a few huge penalties make most of the gradient's variance, and hide the cost of fuel.
+    """
+
+    def __init__(self, env: Any, dollars: float) -> None:
+        super().__init__(env)
+        self._dollars, self._scale = dollars, env.unwrapped.reward_scale
+
+    def step(self, actions: Any) -> Any:
+        """A step of the batch, with the clipped reward."""
+        observation, reward, terminated, truncated, info = self.env.step(actions)
+        beyond = np.maximum(info["penalty_cost"] - self._dollars, 0.0)
+        return observation, reward + beyond / self._scale, terminated, truncated, info

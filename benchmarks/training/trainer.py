@@ -12,17 +12,18 @@ from typing import Any
 import numpy as np
 import stable_baselines3
 import torch
+from gymnasium.wrappers.vector import TransformReward
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from tqdm import tqdm
 
 from benchmarks.training.lagrangian import Lagrangian, Multiplier
 from benchmarks.training.recipes import UNRECORDED, PPORecipe, Recipe
 from benchmarks.training.repeat import ActionRepeat
-from benchmarks.training.shaping import DiscountedStorage
+from benchmarks.training.shaping import ClippedPenalty, DiscountedStorage
 from benchmarks.training.validation import Validation, rank
 from edgym import Case, InputError
 from edgym.envs.augment import augmented_case
-from edgym.envs.balancing import grouped
+from edgym.envs.committing import make_balancer
 from edgym.envs.controls import agent_signature
 from edgym.envs.features import layout_of
 from edgym.files import write_bytes
@@ -99,8 +100,11 @@ def train(job: Job, folder: Path) -> dict[str, Any]:
         model, progress = _new_model(job, env), Progress(multiplier=_multiplier(job))
     if progress.multiplier:
         env.stepper = Lagrangian(env.batch, progress.multiplier, recipe.rollout // recipe.copies)
+    elif recipe.penalty_clip:
+        env.stepper = ClippedPenalty(env.stepper, recipe.penalty_clip)
     if len(case.grid.batteries):
         env.stepper = DiscountedStorage(env.stepper, recipe.gamma ** (1 / recipe.repeat))
+    env.stepper = TransformReward(env.stepper, lambda reward: reward * recipe.reward_factor)
     env.stepper = ActionRepeat(env.stepper, recipe.repeat)
     folder.mkdir(parents=True, exist_ok=True)
     curves = TensorBoardOutputFormat(str(folder / "tensorboard"))
@@ -157,7 +161,7 @@ def train(job: Job, folder: Path) -> dict[str, Any]:
 def _new_model(job: Job, env: DispatchVecEnv) -> Any:
     model = _algorithm(job)("MlpPolicy", env, device="cpu", seed=job.seed, **job.recipe.arguments())
     last_layer = model.policy.action_net if job.algo == "ppo" else model.actor.mu
-    unit_actions = grouped(job.case.grid, job.actions).group.max() + 1
+    unit_actions = make_balancer(job.case.grid, job.actions).unit_entries
     with torch.no_grad():
         last_layer.bias[:unit_actions] += job.recipe.unit_bias
         if isinstance(job.recipe, PPORecipe):

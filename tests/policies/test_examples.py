@@ -8,6 +8,7 @@ from pytest import approx
 
 from edgym.interface import observe
 from policies import make_policy
+from policies.agents.shipped import training_record
 from policies.solvers.polyhedron import SetOptimiser
 from tests.policies.reference import column, steps_of
 from tests.tiny import day_ahead_case, tiny_case
@@ -90,3 +91,10 @@ def test_the_study_of_forecasters_compares_those_that_a_policy_takes():
     assert len(accuracy) == 6
     results = study["costs"]("ieee14", "rob_dus", **short)
     assert [run.summary["options"]["gamma"] for run in results.values()] == [0.7, 1]
+
+
+def test_the_learning_curves_mark_the_shipped_stages():
+    dots = example("learning_curves.py", "draw")().axes[2].lines[1::2]
+    records = [training_record("ppo", "rts73-uc", seed) for seed in range(5)]
+    shipped = [(each["best_steps"] / 1e6, each["validation_cost"]) for each in records]
+    assert np.vstack([dot.get_xydata() for dot in dots]) == approx(np.array(shipped), abs=0.01)

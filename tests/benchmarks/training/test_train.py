@@ -13,7 +13,7 @@ from benchmarks import evaluate_policy
 from benchmarks.cli import run_command
 from benchmarks.training import trainer
 from benchmarks.training.recipes import recipe_for
-from benchmarks.training.shaping import DiscountedStorage
+from benchmarks.training.shaping import ClippedPenalty, DiscountedStorage
 from edgym import InputError
 from edgym.case import WINDOW, LoadSeries, Weeks
 from edgym.envs.vector import DispatchVectorEnv
@@ -133,7 +133,7 @@ def test_a_repeated_action_under_shifted_winds_is_scored_as_it_was_validated(tmp
     folder, out = write_case(case, tmp_path / "case"), tmp_path / "agent"
     assert train(str(folder), out, *settings, "--json") == 0
     record = json.loads(capsys.readouterr().out)
-    assert record["steps"] == 2 * 64 * 16 * 5
+    assert (record["steps"], record["settings"]["actions"]) == (2 * 64 * 16 * 5, "classes")
     costs = [
         evaluate_policy(str(out), folder, split="validation", wind_shift=shift, workers=0)
         for shift in (0, 1)
@@ -166,6 +166,28 @@ def test_stored_energy_adds_only_its_first_and_last_value_to_the_discounted_retu
         added += 0.9**step * ((shaped - reward) * batch.reward_scale + after - before)
         before = after
     assert added == pytest.approx(0.9**20 * after - first) and first > 0
+
+
+def test_a_clipped_penalty_leaves_smaller_ones_as_they_are():
+    plain, batch = (DispatchVectorEnv(64, "ieee14", ramp_scale=0.3) for _ in range(2))
+    env, action, penalties = ClippedPenalty(batch, 5000), -np.ones((64, 3)), []
+    env.reset(seed=0)
+    plain.reset(seed=0)
+    for _ in range(30):
+        (_, clipped, *_, info), reward = env.step(action), plain.step(action)[1]
+        counted = info["penalty_cost"] - (clipped - reward) * batch.reward_scale
+        assert counted == pytest.approx(info["penalty_cost"].clip(max=5000), abs=1e-6)
+        penalties += [*info["penalty_cost"]]
+    assert max(penalties) > 5000 and any(1 < each < 5000 for each in penalties)
+
+
+@pytest.mark.parametrize("setting", ["reward_factor=9", "penalty_clip=1"])
+def test_a_setting_of_the_reward_changes_what_is_learned(setting, case, tmp_path):
+    for out, more in (("plain", []), ("other", [f"--set={setting}"])):
+        flags = "--set=stages=1", "--set=steps=8", "--ramp-scale=0.1"
+        assert train(case, tmp_path / out, *flags, *more) == 0
+    plain, other = (stored.load(tmp_path / out / "agent.npz").arrays for out in ("plain", "other"))
+    assert not np.allclose(plain["bias_2"], other["bias_2"])
 
 
 @pytest.mark.parametrize("algo", SMALL)

@@ -24,6 +24,7 @@ SHIPPED = {
     ("ppo", "ieee14-noisy"): 5,
     ("ppo", "ieee118"): 5,
     ("ppo", "rts73"): 5,
+    ("ppo", "rts73-uc"): 5,
     ("sac", "rts73"): 3,
     ("sac", "ieee14"): 3,
     ("sac", "ieee118"): 3,
@@ -91,8 +92,8 @@ def test_shipped_agents_come_from_their_commands_and_cost_what_they_say(algo, ca
         settings = UNRECORDED | record["settings"]
         assert asdict(recipe_for(algo, case)).items() <= settings.items()
     network = load_agent(shipped_file(algo, case, seeds[-1])).function
-    found = Validation(load_case(case), "groups")(network)["cost_mean"]
-    assert found == pytest.approx(record["validation_cost"], rel=1e-4)
+    found = Validation(load_case(case), settings["actions"], settings["wind_shifts"])(network)
+    assert found["cost_mean"] == pytest.approx(record["validation_cost"], rel=1e-4)
 
 
 def test_seeds_differ_and_run_under_any_ramp_scale():
