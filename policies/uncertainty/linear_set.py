@@ -133,7 +133,11 @@ class LinearDynamicSet(UncertaintySet):
         )
 
     def shortcut(self, weights: Floats) -> Floats | None:
-        """Guess each speed's piece of the curve. If the speeds land there, the guess is proven."""
+        """Guess each speed's piece of the curve. If the speeds land there, the guess is proven.
+
+        On given pieces the objective is linear, so each period's budget goes to the steepest farms.
+        Every line lies below the convex curve, so that is a lower bound, which such speeds reach.
+        """
         if self.shape.rules or self.has_time_budget:
             return None
         kinks = self.shape.farms.curve.speed[:-1]
