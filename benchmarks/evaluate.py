@@ -7,6 +7,9 @@ A policy SPEC is one of:
   my_file.py:MyPolicy:risk=2    a class in a file
   package.module:MyPolicy       a class in a module
   runs/ppo                      a trained agent
+
+--case all runs the five cases of the suite, and gives each policy one score. In a SPEC, {case} then
+stands for the case's name.
 """
 
 import inspect
@@ -17,7 +20,10 @@ from dataclasses import fields
 from pathlib import Path
 
 from benchmarks.api.evaluation import evaluate_policy
+from benchmarks.api.results import Results
 from benchmarks.board.standings import rank_line
+from benchmarks.board.suite import ALL
+from benchmarks.board.suite_results import SuiteResults, evaluate_suite
 from benchmarks.cli import run_command
 from benchmarks.execution.specs import format_value
 from benchmarks.flags import (
@@ -62,15 +68,34 @@ def run(arguments: Namespace) -> None:
         raise InputError("name a policy, as in --policy rob_dus; --list shows the shipped ones")
     options = {name: getattr(arguments, name) for name in ("split", "out", "overwrite")}
     options |= run_options(arguments) | pool_options(arguments)
+    case = options.pop("case")
+    results: Results | SuiteResults
     try:
         with results_only(arguments):
-            results = evaluate_policy(arguments.policy, **options)
+            if case == ALL and not Path(ALL, "case.toml").exists():
+                results = evaluate_suite(arguments.policy, **options)
+            else:
+                results = evaluate_policy(arguments.policy, case, **options)
     except KeyboardInterrupt:
         hints = "with --out, a run can be resumed", "the same command resumes this run"
         print(f"edgym: {hints[bool(arguments.out)]}", file=sys.stderr)
         raise
+    if isinstance(results, Results):
+        _print(results, arguments.json)
+        return
+    for each in results.values():
+        _print(each, arguments.json)
+        print(end="" if arguments.json else "\n")
+    if arguments.json:
+        rows = results.scores.reset_index().assign(case=ALL)
+        print(rows.to_json(orient="records", lines=True), end="")
+    else:
+        print(results)
+
+
+def _print(results: Results, as_json: bool) -> None:
     summaries = [result.summary for result in results.values()]
-    if not arguments.json:
+    if not as_json:
         print(formatting.report(summaries, map(rank_line, summaries)))
     else:
         print("\n".join(map(json.dumps, summaries)))

@@ -10,9 +10,10 @@ from typing import Any
 
 from benchmarks.board import shipped
 from benchmarks.board.coverage import SCENARIOS, coverage
-from benchmarks.board.entry import CASES, ENTRIES, read_entries
-from benchmarks.board.page import page_texts, write_pages
+from benchmarks.board.entry import ENTRIES, read_entries
+from benchmarks.board.page import page_texts, read_boards, write_pages
 from benchmarks.board.replay import replayed_entry
+from benchmarks.board.suite import ALL, SUITE
 from benchmarks.cli import run_command
 from benchmarks.flags import add_pool_flags, pool_options
 from benchmarks.reports.formatting import aligned, dollars
@@ -109,7 +110,7 @@ def _generate(arguments: Namespace) -> None:
 
 
 def _check(arguments: Namespace) -> int:
-    for page, text in page_texts(arguments.entries, arguments.page).items():
+    for page, text in page_texts(read_boards(arguments.entries), arguments.page).items():
         if not (page.is_file() and page.read_text("utf-8", "replace") == text):
             print(f"{page} does not match its entries: run 'edgym leaderboard'")
             return 1
@@ -142,16 +143,15 @@ def _add(arguments: Namespace) -> None:
 
 def _selection(arguments: Namespace) -> tuple[list[str], list[str]]:
     names = [shipped_name(name) or name for name in arguments.policy]
-    if unranked := [case for case in arguments.case if case in SHIPPED_CASES and case not in CASES]:
-        raise InputError(f"{unranked[0]} is not on the leaderboard, which has {', '.join(CASES)}")
+    cases = [case for given in arguments.case for case in (SUITE if given == ALL else [given])]
     for kind, given, known in (
-        ("case", arguments.case, CASES),
+        ("case", cases, SHIPPED_CASES),
         ("policy", names, POLICIES),
     ):
         for name in given:
             if name not in known:
                 raise unknown(kind, name, known)
-    return arguments.case or list(CASES), names
+    return list(dict.fromkeys(cases or SHIPPED_CASES)), names
 
 
 def _rebuild(arguments: Namespace) -> None:

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import ExitStack
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -79,26 +79,70 @@ def evaluate_policy(
         InputError: For a mistake in the arguments or in a policy.
         SolveError: If an optimiser fails.
     """
-    base = Run("", case, split, weeks, ramp_scale, episode_steps, seed, paths(include), wrap)
-    base = replace(base, wind_scale=wind_scale, load_scale=load_scale, wind_shift=wind_shift)
-    base = replace(base, episodes=listed_episodes(episodes))
-    runs = [replace(base, policy=value, name=name) for name, value in named(policy).items()]
-    folder = None if out is None else OutputFolder(out, [run.name for run in runs], overwrite)
+    runs = runs_of(
+        policy,
+        case=case,
+        split=split,
+        weeks=weeks,
+        episodes=episodes,
+        ramp_scale=ramp_scale,
+        wind_scale=wind_scale,
+        load_scale=load_scale,
+        wind_shift=wind_shift,
+        episode_steps=episode_steps,
+        seed=seed,
+        include=include,
+        wrap=wrap,
+    )
+    pool = {"workers": workers, "cluster": cluster, "time_limit": time_limit}
+    return evaluate_groups({"": runs}, out, overwrite, pool)[""]
 
-    def check(plans: Sequence[Plan]) -> None:
-        if folder:
-            folder.refuse_other_episodes([plan.identity for plan in plans])
 
-    pool: dict[str, Any] = {"workers": workers, "cluster": cluster, "time_limit": time_limit}
-    with folder or nullcontext():
-        scored = score(runs, store=folder.checkpoints if folder else None, on_start=check, **pool)
-        summaries = [result.summary(scored[0]) for result in scored]
-        traces = [[episode.trace for episode in result.episodes] for result in scored]
-        cases = [result.case for result in scored]
-        if folder:
-            summaries = folder.write(summaries, traces, cases)
-            print(f"written to {folder.path}", file=sys.stderr)
-    return Results(map(PolicyResult, summaries, traces, cases))
+def runs_of(
+    policy: Any, episodes: Iterable[int] | None = None, include: Paths = (), **fields: Any
+) -> list[Run]:
+    """A named run for each policy. The keywords are those of `Run`."""
+    base = Run("", episodes=listed_episodes(episodes), include=paths(include), **fields)
+    return [replace(base, policy=value, name=name) for name, value in named(policy).items()]
+
+
+def evaluate_groups(
+    groups: Mapping[str, Sequence[Run]],
+    out: str | Path | None,
+    overwrite: bool,
+    pool: Mapping[str, Any],
+) -> dict[str, Results]:
+    """Score all runs on one pool. Each group is compared within itself, and written to out/NAME."""
+    with ExitStack() as stack:
+        folders = {
+            name: stack.enter_context(OutputFolder(Path(out, name), _names(runs), overwrite))
+            for name, runs in groups.items()
+            if out is not None
+        }
+        # The first folder keeps all episodes, and is written last, so that any run can resume.
+        first = next(iter(folders.values()), None)
+
+        def check(plans: Sequence[Plan]) -> None:
+            if first:
+                first.refuse_other_episodes([plan.identity for plan in plans])
+
+        every = [run for runs in groups.values() for run in runs]
+        left = score(every, store=first.checkpoints if first else None, on_start=check, **pool)
+        results = {}
+        for name in reversed(list(groups)):
+            left, scored = left[: -len(groups[name])], left[-len(groups[name]) :]
+            summaries = [result.summary(scored[0]) for result in scored]
+            traces = [[episode.trace for episode in result.episodes] for result in scored]
+            cases = [result.case for result in scored]
+            if folders:
+                summaries = folders[name].write(summaries, traces, cases)
+                print(f"written to {folders[name].path}", file=sys.stderr)
+            results[name] = Results(map(PolicyResult, summaries, traces, cases))
+    return {name: results[name] for name in groups}
+
+
+def _names(runs: Sequence[Run]) -> list[str]:
+    return [run.name for run in runs]
 
 
 def named(policy: Any, kind: str = "policy") -> dict[str, Any]:

@@ -16,11 +16,10 @@ from edgym.arrays import Floats
 from edgym.case import STEPS_PER_DAY
 from edgym.errors import InputError
 from edgym.files import slug, write_json
-from edgym.io.case.folder import SHIPPED_CASES
 
 FORMAT = 3  # 2 adds `first_day_cost`, and 3 the operating cost
 ENTRIES = Path(__file__).with_name("entries")
-CASES = tuple(case for case in SHIPPED_CASES if case != "rts73-uc")  # those of the leaderboard
+INCOMPLETE = ("rts73-uc",)  # cases on which only some shipped policies are entered
 RERUN, REPLAYED, BOUND = "rerun", "replayed", "bound"
 
 

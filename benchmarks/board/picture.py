@@ -1,4 +1,4 @@
-"""A case's picture on the leaderboard. Import this late: matplotlib takes a while to load."""
+"""The leaderboard's pictures. Import this late: matplotlib takes a while to load."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,6 +10,7 @@ from matplotlib.ticker import StrMethodFormatter
 from matplotlib.transforms import Bbox
 
 from benchmarks.board.entry import BOUND, Entry
+from benchmarks.board.suite import SUITE, Standing
 from benchmarks.reports.formatting import risk_measure
 from benchmarks.reports.plots import literal, tidy
 
@@ -46,6 +47,28 @@ def picture(entries: Sequence[Entry], title: str) -> Figure:
     return figure
 
 
+def suite_picture(rows: Sequence[tuple[Entry, Standing]]) -> Figure:
+    """A row for each policy: its score on each case, and its suite score with the interval."""
+    figure = Figure(figsize=(9, 1.3 + 0.34 * len(rows)), layout="constrained")
+    axes = figure.subplots()
+    for case, marker in zip(SUITE, "o^vsD", strict=True):
+        scores = [each.scores.get(case, np.nan) for _, each in rows]
+        axes.plot(scores, np.arange(len(rows)) + 0.15, marker, ms=5, alpha=0.8, label=case)
+    suites = [each.suite or [np.nan] * 3 for _, each in rows]
+    (means, low, high), places = np.transpose(suites), np.arange(len(rows)) - 0.2
+    axes.hlines(places, low, high, "black")
+    axes.plot(means, places, "o", color="black", label="suite, with its 95% interval")
+    axes.set_yticks(range(len(rows)), [_name(entry) for entry, _ in rows])
+    axes.set(ylim=(len(rows) - 0.5, -0.6), xlabel="score: 0 at myopic, 100 at clairvoyant")
+    figure.legend(loc="outside upper center", ncols=6, frameon=False, fontsize=9, handletextpad=0)
+    tidy(axes)
+    return figure
+
+
+def _name(entry: Entry) -> str:
+    return literal(entry.name) + " (bound)" * (entry.status == BOUND)
+
+
 def _point(entry: Entry) -> tuple[float, float]:
     return entry.metrics["operating_cost_std"], entry.metrics["cost_mean"]
 
@@ -55,10 +78,9 @@ def _label(axes: Any, named: Sequence[Entry], marked: Sequence[Entry]) -> None:
     centres = axes.transData.transform([_point(entry) for entry in marked])
     taken = [Bbox([centre - 4, centre + 4]) for centre in centres]
     for entry in named:
-        name = literal(entry.name) + " (bound)" * (entry.status == BOUND)
         line = {"arrowstyle": "-", "color": "0.6", "lw": 0.6, "shrinkA": 0}
         label = axes.annotate(
-            name, _point(entry), (0, 0), textcoords="offset points", arrowprops=line
+            _name(entry), _point(entry), (0, 0), textcoords="offset points", arrowprops=line
         )
         label.set(fontsize=9, va="center")
         for ring, angle in ((ring, angle) for ring in _RINGS for angle in _ANGLES):

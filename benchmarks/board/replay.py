@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 
 from benchmarks.api.folder import RESULT_FILE, read_results
-from benchmarks.board.entry import CASES, REPLAYED, Entry, Scored
+from benchmarks.board.entry import REPLAYED, Entry, Scored
 from benchmarks.scoring.result import is_as_measured, name_of
 from benchmarks.scoring.trace import Trace, outcome_keys, stamp
 from edgym import Case, load_case
 from edgym.envs.single import DispatchEnv
 from edgym.errors import InputError, unknown
 from edgym.files import sha256
+from edgym.io.case.folder import SHIPPED_CASES
 
 TOLERANCE = 1e-6  # MW, and relative for dollars
 _LONGEST_LINE = 1_000_000
@@ -71,10 +72,10 @@ def _chosen(folder: Path, policies: Sequence[str]) -> list[dict[str, Any]]:
     if not summaries:
         raise unknown(f"policy in {folder}", policies[0], specs)
     for summary in summaries:
-        if summary.get("case") not in CASES:
+        if summary.get("case") not in SHIPPED_CASES:
             raise InputError(
                 f"{folder / RESULT_FILE} is for the case {summary.get('case')!r}, and the "
-                f"leaderboard has {', '.join(CASES)}"
+                f"leaderboard has {', '.join(SHIPPED_CASES)}"
             )
         episodes = summary.get("episodes", [])
         is_from_start = isinstance(episodes, list) and episodes == list(range(len(episodes)))

@@ -4,20 +4,18 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.board.entry import BOUND, CASES, ENTRIES, read_entries
+from benchmarks.board.entry import BOUND, ENTRIES, read_entries
 from benchmarks.reports.formatting import by_week, dollars
 from benchmarks.scoring.comparison import compare
-from benchmarks.scoring.result import Summary, is_as_measured, name_of
-from edgym.case import STEPS_PER_WEEK
+from benchmarks.scoring.result import Summary, is_standard, name_of
+from edgym.io.case.folder import SHIPPED_CASES
 from policies.registry import shipped_name
 
 
 def rank_line(summary: Summary, folder: Path = ENTRIES) -> str:
     """A sentence for a run over the whole test split of a listed case; nothing for any other."""
     name, weekly = name_of(summary), np.array(summary["weekly_cost"])
-    standard = is_as_measured(summary) and summary["split"] == "test" and not summary["bound"]
-    whole_weeks = summary["steps"] == len(weekly) * STEPS_PER_WEEK
-    if not (standard and whole_weeks and summary["case"] in CASES):
+    if summary["bound"] or not (is_standard(summary) and summary["case"] in SHIPPED_CASES):
         return ""
     others = [
         entry

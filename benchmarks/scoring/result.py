@@ -158,6 +158,12 @@ def is_as_measured(summary: Summary) -> bool:
     return all(summary.get(key, default) == default for key, default in defaults.items())
 
 
+def is_standard(summary: Summary) -> bool:
+    """Whether a summary is of whole test weeks as they were measured, like a leaderboard entry."""
+    whole_weeks = summary["steps"] == len(summary["weekly_cost"]) * STEPS_PER_WEEK
+    return is_as_measured(summary) and summary["split"] == "test" and whole_weeks
+
+
 @cache
 def package_versions() -> dict[str, str]:
     """The installed versions of the packages that costs depend on."""

@@ -1,7 +1,7 @@
 """The recourse LP written out, with a proven bound on every row's slack and dual.
 
 Those bounds are the big-M values of the exact program. Slacks are bounded by what the units can
-reach and the sets allow. The dual of an imbalance, an overload or a breakpoint is at most its price.
+reach and the sets allow. The dual of a penalty or a cost breakpoint is at most its price.
 Those bound each bus's price through the shift factors, and so the duals of the units and farms.
 """
 

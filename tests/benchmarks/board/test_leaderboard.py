@@ -24,7 +24,6 @@ from benchmarks.cli import run_command
 from benchmarks.reports.formatting import dollars
 from benchmarks.scoring.runner import Run
 from edgym import InputError
-from edgym.io.case.folder import SHIPPED_CASES
 from edgym.io.case.writer import write_case
 from tests.benchmarks.helpers import EDGYM, run_here, user
 from tests.tiny import day_ahead_case, tiny_case, triangle
@@ -219,16 +218,15 @@ def test_with_batteries_the_page_shows_operating_cost_or_a_dash(tmp_path):
         assert re.search(rf"\| {name} \| {shown} \| [^|]+ \| {unused:.1%} \|", text)
 
 
-def test_the_page_opens_with_all_cases_and_follows_ranks_into_unseen_weather(tmp_path, monkeypatch):
-    monkeypatch.setattr(page, "CASES", SHIPPED_CASES[:5])
+def test_the_page_opens_with_all_cases_and_follows_ranks_into_unseen_weather(tmp_path):
     costs = {"ieee118": (10, 20, 30), "ieee118-sites": (35, 25, 45)}
     for case, each in costs.items():
         for name, cost in zip(("rule", "rob_dus", "la_ed"), each, strict=True):
             replace(entry(name, [cost - 1, cost + 1]), case=case).write(tmp_path)
-    text = "".join(page.page_texts(tmp_path, tmp_path / "page.md").values())
+    text = "".join(page.page_texts(page.read_boards(tmp_path), tmp_path / "page.md").values())
     first = next(block for block in text.split("\n\n") if block.startswith("|")).splitlines()
-    assert "| rule | - | - | **10.0** (1) | - | 35.0 (2) |" in first
-    assert first[-1] == "| la_ed | - | - | 30.0 (3) | - | 45.0 (3) |"
+    assert "| rule | - | - | **10.0** (1) | - | 35.0 (2) | - |" in first
+    assert first[-1] == "| la_ed | - | - | 30.0 (3) | - | 45.0 (3) | - |"
     assert "| rob_dus | 2 | 1 | up 1 |\n| rule | 1 | 2 | down 1 |\n| la_ed | 3 | 3 | kept |" in text
     assert text.count("costs 10.0 less than the paper's `rob_dus`") == 1
 
