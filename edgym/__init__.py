@@ -1,5 +1,8 @@
 """Real-time power dispatch under uncertain wind. Importing it registers the environments."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 import gymnasium
 
 from edgym import _aliases  # noqa: F401
@@ -7,9 +10,11 @@ from edgym.case import Case, History
 from edgym.errors import InputError, SolveError
 from edgym.grid import Grid
 from edgym.interface import Action, Observation, Policy
-from edgym.io.case.folder import load_case
-from edgym.io.new_case.build import new_case
 from edgym.simulator import Simulator
+
+if TYPE_CHECKING:
+    from edgym.io.case.folder import load_case
+    from edgym.io.new_case.build import new_case
 
 __version__ = "0.2.0"
 __all__ = [
@@ -42,3 +47,16 @@ for _id, _arguments in {
         vector_entry_point="edgym.envs.vector:DispatchVectorEnv",
         kwargs=_arguments,
     )
+
+# Imported at first use: a worker is sent its case, and starts far sooner without pandas.
+_READERS = {"load_case": "edgym.io.case.folder", "new_case": "edgym.io.new_case.build"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _READERS:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(_READERS[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,9 +1,12 @@
 """The learning curves of shipped agents, from the records in their weight files.
 
-python examples/learning_curves.py docs/images/learning-curves.png
+This writes a table for each agent, and one picture:
+
+    python examples/learning_curves.py docs/images
 """
 
 import sys
+from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -38,6 +41,9 @@ def draw() -> Figure:
 
 
 if __name__ == "__main__":
+    folder = Path(sys.argv[1] if len(sys.argv) > 1 else ".")
+    folder.mkdir(parents=True, exist_ok=True)
     for agent in AGENTS:
-        print("{} on {}".format(*agent), curves(*agent).round().astype(int), sep="\n", end="\n\n")
-    draw().savefig(sys.argv[1] if len(sys.argv) > 1 else "learning-curves.png", dpi=110)
+        table = curves(*agent).round(1).rename(index="{:.2f}".format, columns="seed {}".format)
+        table.to_csv(folder / "curves-{}-{}.csv".format(*agent), lineterminator="\n")
+    draw().savefig(folder / "learning-curves.png", dpi=110)

@@ -72,6 +72,16 @@ def test_a_users_text_is_escaped_only_where_it_must_be(encoding, shown, tmp_path
     assert shown in done.stdout
 
 
+def test_a_worker_loads_no_pandas(tmp_path):
+    code = """
+import sys
+import benchmarks.execution.worker_loop, benchmarks.scoring.episode
+from policies.registry import POLICIES, policy_class
+print([policy_class(name) for name in POLICIES] and "pandas" in sys.modules)
+"""
+    assert python("-c", code, cwd=tmp_path).stdout.strip() == "False"
+
+
 def test_the_text_render_can_be_printed_in_cp1252(tmp_path):
     code = """
 import gymnasium, edgym

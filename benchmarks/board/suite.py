@@ -50,8 +50,11 @@ class Standing(NamedTuple):
 
 @cache
 def scale(case: str) -> Scale:
-    """Of a shipped case."""
-    zero, hundred = (read_entry(ENTRIES / case / f"{name}.json") for name in (_ZERO, BOUND))
+    """Of a shipped case. While one of its two entries is missing, it fits nothing."""
+    paths = [ENTRIES / case / f"{name}.json" for name in (_ZERO, BOUND)]
+    if not all(path.exists() for path in paths):
+        return Scale("", np.zeros(0), np.zeros(0))
+    zero, hundred = map(read_entry, paths)
     return Scale(zero.case_sha256, zero.weekly()[0], hundred.weekly()[0])
 
 

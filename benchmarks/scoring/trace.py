@@ -6,15 +6,17 @@ import re
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from edgym import Case, Grid, InputError
 from edgym.arrays import Bools, Floats, Ints
 from edgym.physics import is_penalty_step
+
+if TYPE_CHECKING:  # workers make traces, and start sooner without it
+    import pandas as pd
 
 VIOLATIONS = ("shortfall", "surplus", "overload")
 
@@ -111,8 +113,10 @@ class Trace:
                 columns |= {f"{name}_{i}": column for i, column in enumerate(array.T, 1)}
         return columns
 
-    def frame(self) -> pd.DataFrame:
+    def frame(self) -> "pd.DataFrame":
         """The CSV's columns as a new DataFrame, with times in UTC."""
+        import pandas as pd
+
         time = pd.to_datetime(self.time.astype("datetime64[ns]"), utc=True)
         return pd.DataFrame(self.columns() | {"time": time})
 
@@ -145,8 +149,10 @@ def write_csv(file: IO[bytes], parts: Iterable[Trace]) -> None:
             )
 
 
-def read_exactly(path: Path | IO[bytes]) -> pd.DataFrame:
+def read_exactly(path: Path | IO[bytes]) -> "pd.DataFrame":
     """A CSV file, with every number to its last digit."""
+    import pandas as pd
+
     if tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1):  # it deprecates the argument
         return pd.read_csv(path)
     return pd.read_csv(path, float_precision="round_trip")
@@ -154,6 +160,8 @@ def read_exactly(path: Path | IO[bytes]) -> pd.DataFrame:
 
 def read_csv(path: Path) -> list[Trace]:
     """The episodes in a file that `write_csv` wrote, with exactly the numbers that it was given."""
+    import pandas as pd
+
     try:
         table = read_exactly(path)
         time = pd.to_datetime(table.pop("time"), utc=True).dt.tz_localize(None)

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
+import edgym
 from edgym.arrays import Ints
 from edgym.case import STEP, Case
 from edgym.conditions import SCALES, Conditions
 from edgym.envs.augment import VARIANTS, augmented_case, calendar
 from edgym.errors import InputError, unknown
-from edgym.io.case.folder import load_case
 
 OPTIONS = ("episode", "start", "episode_steps", *SCALES)
 
@@ -45,7 +45,7 @@ class Episodes:
         if not isinstance(augment, bool | np.bool_):
             raise InputError(f"augment must be True or False, not {augment!r}")
         self.steps = whole_number("episode_steps", steps)
-        loaded = case if isinstance(case, Case) else load_case(str(case))
+        loaded = case if isinstance(case, Case) else edgym.load_case(str(case))
         self.case = self.measured = loaded.with_ramp_scale(ramp_scale)
         self.split, self._ramp_scale = str(split), ramp_scale
         self._numbered = self.case.episodes(self.split, self.steps)

@@ -175,7 +175,7 @@ def test_a_live_model_is_scored_behind_its_frozen_statistics(ppo):
 
 def test_the_actions_of_a_model_with_commitment_are_told_from_its_shapes(ppo):
     def scored(case):
-        model = ppo("MlpPolicy", stacked(DispatchEnv(case, actions="classes")), device="cpu")
+        model = ppo(stacked(DispatchEnv(case, actions="classes")), device="cpu")
         agent = Agent(lambda seen: model.predict(seen, deterministic=True)[0], "classes")
         given = {"wrap": stacked, "weeks": 1, "episode_steps": 6, "workers": 0}
         return evaluate_policy([model, agent], case, **given).summary.cost_mean

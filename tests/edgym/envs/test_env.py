@@ -23,6 +23,7 @@ from tests.tiny import tiny_case, triangle
 IDS = [name for name in gymnasium.registry if name.startswith("edgym/")]
 CONTROLS = ["balanced", "direct"]
 CASE = odd_case("congested")
+DIRECT = {"control": "direct", "actions": "groups"}
 
 
 def actions(env, count):
@@ -46,13 +47,14 @@ def test_gymnasium_accepts_every_id_without_a_warning(name):
         env.step(env.action_space.sample())
         # Set-points in MW are what direct control is for.
         warnings.filterwarnings("ignore", ".*symmetric and normalized")
-        check_env(gymnasium.make(name, control="direct").unwrapped, skip_render_check=True)
+        check_env(gymnasium.make(name, **DIRECT).unwrapped, skip_render_check=True)
 
 
 @pytest.mark.parametrize("name", IDS)
 @pytest.mark.parametrize("control", CONTROLS)
 def test_observations_stay_in_finite_spaces(name, control):
-    env = gymnasium.make(name, control=control, split="test", episode_steps=150)
+    given = DIRECT if control == "direct" else {}
+    env = gymnasium.make(name, **given, split="test", episode_steps=150)
     for space in (env.action_space, env.observation_space):
         flat = gymnasium.spaces.flatten_space(space)
         assert max(-flat.low.min(), flat.high.max()) < 2e5  # the largest is the step count
