@@ -27,7 +27,7 @@ _SUITE = """## The suite
 
 On a case, the score is 0 at the mean cost of `myopic`, and 100 at that of `clairvoyant`. The suite
 score is the mean over five cases. A policy that has no entry on one of them has no suite score."""
-_SOME = "Only some of the shipped policies are entered on this case."
+_SOME = "Only some of the shipped policies are entered on `{}`."
 _LEGEND = """For each case below:
 
 - Two policies are **told apart** if a paired t test of their weekly costs gives p < 0.05.
@@ -52,7 +52,7 @@ def page_texts(boards: Boards, page: Path) -> dict[Path, str]:
             continue
         own = _of_case(page, case, ".md")
         more = f"[Intervals, risk, time and settings]({_link(page, own)})"
-        pages[page] += [*[_SOME] * (case in INCOMPLETE), *_ranking(entries), more]
+        pages[page] += [*[_SOME.format(case)] * (case in INCOMPLETE), *_ranking(entries), more]
         back = f"Dollars a step, over the test split. See also [all cases](../{quote(page.name)})."
         pages[own] = [f"# The leaderboard of {case}", back, *case_page(case, boards)]
     return {path: "\n\n".join([MARK, *blocks]) + "\n" for path, blocks in pages.items()}
@@ -100,7 +100,8 @@ def _suite(boards: Boards, page: Path) -> list[str]:
         return []
     header = ["policy", "suite score", "95% interval", *(f"[{case}](#{case})" for case in SUITE)]
     image = f"![Each policy's scores]({_link(page, _of_case(page, 'suite', '.png'))})"
-    return [_SUITE, markdown("l" + "r" * (len(header) - 1), header, rows), image]
+    words = " ".join([_SUITE, *map(_SOME.format, INCOMPLETE)])
+    return [words, markdown("l" + "r" * (len(header) - 1), header, rows), image]
 
 
 def _overview(boards: Boards) -> str:
