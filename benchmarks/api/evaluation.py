@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -115,7 +116,9 @@ def evaluate_groups(
     """Score all runs on one pool. Each group is compared within itself, and written to out/NAME."""
     with ExitStack() as stack:
         folders = {
-            name: stack.enter_context(OutputFolder(Path(out, name), _names(runs), overwrite))
+            name: stack.enter_context(
+                OutputFolder(Path(out, name), [run.name for run in runs], overwrite)
+            )
             for name, runs in groups.items()
             if out is not None
         }
@@ -127,10 +130,11 @@ def evaluate_groups(
                 first.refuse_other_episodes([plan.identity for plan in plans])
 
         every = [run for runs in groups.values() for run in runs]
-        left = score(every, store=first.checkpoints if first else None, on_start=check, **pool)
+        store = first.checkpoints if first else None
+        each = iter(score(every, store=store, on_start=check, **pool))
+        by_group = {name: list(islice(each, len(runs))) for name, runs in groups.items()}
         results = {}
-        for name in reversed(list(groups)):
-            left, scored = left[: -len(groups[name])], left[-len(groups[name]) :]
+        for name, scored in reversed(by_group.items()):
             summaries = [result.summary(scored[0]) for result in scored]
             traces = [[episode.trace for episode in result.episodes] for result in scored]
             cases = [result.case for result in scored]
@@ -139,10 +143,6 @@ def evaluate_groups(
                 print(f"written to {folders[name].path}", file=sys.stderr)
             results[name] = Results(map(PolicyResult, summaries, traces, cases))
     return {name: results[name] for name in groups}
-
-
-def _names(runs: Sequence[Run]) -> list[str]:
-    return [run.name for run in runs]
 
 
 def named(policy: Any, kind: str = "policy") -> dict[str, Any]:

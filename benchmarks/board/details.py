@@ -36,6 +36,7 @@ def case_page(case: str, boards: Boards) -> list[str]:
     )
     return [
         _main_table(entries, ranked),
+        *proven_bound(entries),
         _COSTS,
         *[missing] * (len(shown) < len(entries)),
         *[f"![Mean cost against its standard deviation]({case}.png)"] * bool(shown),
@@ -43,6 +44,16 @@ def case_page(case: str, boards: Boards) -> list[str]:
         *("## Risk and time", _RISK, _risk_table(entries)),
         *("## Paired differences", _PAIRED, _paired_table(ranked)),
         *("## Options, seeds and training", _settings_table(ranked)),
+    ]
+
+
+def proven_bound(entries: Sequence[Entry]) -> list[str]:
+    """A sentence, on a case where `clairvoyant` is not proven to be the best."""
+    return [
+        f"Here `clairvoyant` is a rolling plan that costs {dollars(entry.metrics['cost_mean'])}. "
+        f"It is proven that no policy can cost less than {dollars(entry.lower_bound)}."
+        for entry in entries
+        if entry.lower_bound is not None
     ]
 
 
@@ -80,7 +91,7 @@ def _main_table(entries: Sequence[Entry], ranked: Sequence[Entry]) -> str:
     end = next((means[entry.name] for entry in entries if entry.status == BOUND), None)
     rows = []
     for entry in entries:
-        metrics, rank, closed = entry.metrics, "bound", "-"
+        metrics, rank, closed = entry.metrics, "bound" if entry.lower_bound is None else "-", "-"
         if entry in ranked:
             place = ranked.index(entry)
             above = compare(entry.weekly(), ranked[place - 1].weekly()) if place else None

@@ -17,7 +17,7 @@ from edgym.case import STEPS_PER_DAY
 from edgym.errors import InputError
 from edgym.files import slug, write_json
 
-FORMAT = 3  # 2 adds `first_day_cost`, and 3 the operating cost
+FORMAT = 3  # 2 adds `first_day_cost`, and 3 the operating cost and `lower_bound`
 ENTRIES = Path(__file__).with_name("entries")
 INCOMPLETE = ("rts73-uc",)  # cases on which only some shipped policies are entered
 RERUN, REPLAYED, BOUND = "rerun", "replayed", "bound"
@@ -70,10 +70,15 @@ class Entry:
     self_reported: list[str] = field(default_factory=list)  # fields that nobody here measured
     versions: dict[str, str] = field(default_factory=dict)
     runs: list[Scored] = field(default_factory=list)
+    lower_bound: float | None = None  # $ a step, where `clairvoyant`'s own cost is no proven bound
 
     def weekly(self, metric: str = "cost_mean") -> Floats:
         """(seeds, weeks): a metric's weekly values."""
         return np.array([run.weekly[metric] for run in self.runs], dtype=float)
+
+    def is_comparable(self, case_sha256: str, weeks: int) -> bool:
+        """Whether it was made on the case with this hash, and on so many weeks."""
+        return (self.case_sha256, self.weekly().shape[1]) == (case_sha256, weeks)
 
     @cached_property
     def metrics(self) -> dict[str, float]:
@@ -107,7 +112,8 @@ def read_entry(path: Path) -> Entry:
     try:
         runs = [Scored(**run) for run in content.pop("runs")]
         entry = Entry(**{k: v for k, v in content.items() if k != "format"}, runs=runs)
-        valid = np.isfinite([*entry.metrics.values(), *entry.weekly().flat]).all()
+        numbers = [*entry.metrics.values(), *entry.weekly().flat, entry.lower_bound or 0.0]
+        valid = np.isfinite(numbers).all()
         if valid and entry.status in (RERUN, REPLAYED, BOUND) and entry.case == path.parent.name:
             return entry
     except (TypeError, KeyError, ValueError, IndexError, AttributeError):

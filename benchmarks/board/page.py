@@ -1,12 +1,13 @@
 """leaderboard.md, the cases' pages and their pictures, made from the entries and nothing else."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from statistics import fmean
 from urllib.parse import quote
 
 from benchmarks.board import cells
-from benchmarks.board.details import REFERENCES, case_page, with_risk
+from benchmarks.board.details import REFERENCES, case_page, proven_bound, with_risk
 from benchmarks.board.entry import INCOMPLETE, Boards, Entry, ranked_of, read_entries
 from benchmarks.board.ranking import kendall_tau, share_apart, tiers
 from benchmarks.board.suite import SUITE, standings
@@ -87,7 +88,7 @@ def _link(page: Path, target: Path) -> str:
 
 def _entries(folder: Path, case: str) -> list[Entry]:
     entries = list(read_entries(folder, case).values())
-    if len({(entry.case_sha256, entry.weekly().shape[1]) for entry in entries}) > 1:
+    if not all(a.is_comparable(b.case_sha256, b.weekly().shape[1]) for a, b in pairwise(entries)):
         raise InputError(
             f"the entries in {folder / case} were made on different data: rebuild the shipped "
             "ones, and add the others again"
@@ -137,7 +138,7 @@ def _ranking(entries: Sequence[Entry]) -> list[str]:
         for rank, (entry, tier) in enumerate(zip(ranked, tiers(weekly), strict=True), 1)
     ]
     table = markdown("rrlrl", ["tier", "rank", "policy", "mean cost", "check"], rows)
-    return [" ".join([*words, *_rule_against_paper(ranked)]), table]
+    return [" ".join([*words, *_rule_against_paper(ranked)]), table, *proven_bound(entries)]
 
 
 def _rule_against_paper(ranked: Sequence[Entry]) -> list[str]:

@@ -66,7 +66,7 @@ def suite_picture(rows: Sequence[tuple[Entry, Standing]]) -> Figure:
 
 
 def _name(entry: Entry) -> str:
-    return literal(entry.name) + " (bound)" * (entry.status == BOUND)
+    return literal(entry.name) + " (sees the future)" * (entry.status == BOUND)
 
 
 def _point(entry: Entry) -> tuple[float, float]:

@@ -102,6 +102,7 @@ def _entry(name: str, results: Sequence[Result]) -> Entry:
         options=_tunable(name, first),
         versions=package_versions(),
         runs=runs,
+        lower_bound=first.summary().get("lower_bound"),
     )
 
 

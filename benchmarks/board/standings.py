@@ -20,7 +20,7 @@ def rank_line(summary: Summary, folder: Path = ENTRIES) -> str:
     others = [
         entry
         for entry in read_entries(folder, summary["case"]).values()
-        if (entry.case_sha256, entry.weekly().shape[1]) == (summary["case_sha256"], len(weekly))
+        if entry.is_comparable(summary["case_sha256"], len(weekly))
         and entry.status != BOUND
         and entry.name != (shipped_name(summary["policy"]) or name)
     ]

@@ -6,7 +6,6 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import gymnasium
@@ -75,8 +74,9 @@ def run_steps(case: Case, source: Source, task: Task, steps: int) -> tuple[Episo
         policy: Any = made
         if isinstance(made, WrappedAgent):
             policy, act = made.agent, made.agent.function
-            make = partial(_Recorder, case, task, simulator)
-            env = made.environment(lambda kind: make(actions=kind), case.grid)
+            env = made.environment(
+                lambda actions: _Recorder(case, task, simulator, actions=actions), case.grid
+            )
         else:
             env, act = _Recorder(case, task, simulator, control="direct"), policy.act
         infos, history = env.unwrapped.infos, case.history(first)  # type: ignore[attr-defined]

@@ -26,7 +26,7 @@ from benchmarks.scoring.runner import Run
 from edgym import InputError
 from edgym.io.case.writer import write_case
 from tests.benchmarks.helpers import EDGYM, run_here, user
-from tests.tiny import day_ahead_case, tiny_case, triangle
+from tests.tiny import commitment_case, day_ahead_case, tiny_case, triangle
 
 # Stands in for the shipped case of that name, whose test split is a year.
 TINY = tiny_case(replace(triangle(), name="ieee14"))
@@ -159,6 +159,18 @@ def test_the_page_ranks_marks_ties_and_measures_the_gap(tmp_path):
         ["3", "la_ed", "**900.0**", "0%"],
     ]
     assert "| ppo | - | 2: 797.0 to 801.0, std 2.8 | an hour |" in lines
+
+
+def test_a_clairvoyant_that_is_no_bound_is_shown_with_the_proven_one(tmp_path):
+    result = run_here(Run("clairvoyant", commitment_case(), weeks=1, episode_steps=36))
+    made = shipped._entry("clairvoyant", [result])
+    assert 0.7 < made.lower_bound / made.metrics["cost_mean"] < 1
+    entry("clairvoyant", [690, 710], BOUND, lower_bound=650.0).write(tmp_path)
+    entry("mine", [800, 900]).write(tmp_path)
+    assert leaderboard(tmp_path) == 0
+    for text in details(tmp_path), (tmp_path / "leaderboard.md").read_text(encoding="utf-8"):
+        assert "costs 700.0. It is proven that no policy can cost less than 650.0." in text
+    assert "| - | *clairvoyant* |" in details(tmp_path)
 
 
 def test_the_page_says_how_sure_the_ranking_is(tmp_path):

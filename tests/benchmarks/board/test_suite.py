@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 from benchmarks import Results, baselines, evaluate_suite, load_results
+from benchmarks.api.folder import OutputFolder
 from benchmarks.api.results import PolicyResult
 from benchmarks.board.entry import ENTRIES, REPLAYED, read_entry
 from benchmarks.board.suite import SUITE, scale, standing
@@ -107,6 +108,25 @@ def test_case_all_runs_each_case_without_those_that_cannot(tmp_path, monkeypatch
     assert lines[2]["policy"].endswith("sac-ieee118-0.npz") and lines[-1]["suite_score"] is None
     assert load_results(tmp_path / "rts73").summary.cost_mean.item() == lines[3]["cost_mean"]
     assert sorted(path.name for path in tmp_path.iterdir()) == sorted(SUITE[:4])
+
+
+def test_an_interrupted_suite_resumes(tmp_path, monkeypatch, capsys):
+    write, written = OutputFolder.write, []
+
+    def interrupted(folder, *results):
+        written.append(folder)
+        if len(written) in (1, 3):  # before any case is written, and after one is
+            raise KeyboardInterrupt
+        return write(folder, *results)
+
+    monkeypatch.setattr(OutputFolder, "write", interrupted)
+    for _ in range(2):
+        with pytest.raises(KeyboardInterrupt):
+            evaluate_suite("myopic", out=tmp_path, **SHORT)
+    results = evaluate_suite("myopic", out=tmp_path, overwrite=True, **SHORT)
+    assert capsys.readouterr().err.count("5 episodes were kept") == 2
+    for case in SUITE:
+        assert load_results(tmp_path / case).summary.equals(results[case].summary)
 
 
 def test_a_policy_that_runs_nowhere_is_an_error():

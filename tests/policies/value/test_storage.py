@@ -16,7 +16,7 @@ from policies import make_policy, stored
 from policies.value.storage import LEVELS, StorageValue, markov_chain
 from tests.policies.reference import column, steps_of
 from tests.policies.test_examples import example
-from tests.tiny import batteries, day_ahead_case, day_ahead_grid, floats
+from tests.tiny import batteries, commitment_case, day_ahead_case, day_ahead_grid, floats
 
 # The units alone can't meet the daily peak.
 CASE = day_ahead_case(replace(day_ahead_grid(pmax=floats(80, 30)), batteries=batteries()))
@@ -47,6 +47,14 @@ def test_with_a_certain_future_it_is_what_an_lp_saves(seed):
     value = storage_value().expected_value(net_load[:, None], np.ones((len(HOURS), 1, 1)))
     saved = [least_cost(net_load, 0) - least_cost(net_load, energy) for energy in (10, 20, 40)]
     assert value[[LEVELS // 4, LEVELS // 2, LEVELS]] == approx(saved, rel=0.02)
+
+
+def test_a_unit_that_can_stop_leaves_no_surplus_at_its_minimum():
+    case = commitment_case(CASE)
+    storage = StorageValue(case.grid, case.history(FIRST), 1.0, delivered=1.0)
+    # All Pmin make 47 MW, and that of the unit that is always on 20. It costs 12 $/MWh.
+    value = storage.expected_value(np.full((len(HOURS), 1), 30.0), np.ones((len(HOURS), 1, 1)))
+    assert value[-1] / 40 == approx(12 / 0.9)
 
 
 def test_two_futures_are_weighed_by_their_probabilities():
