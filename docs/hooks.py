@@ -9,14 +9,14 @@ from mkdocs.structure.files import File, Files, InclusionLevel
 from mkdocs.structure.pages import Page
 
 ROOT = Path(__file__).parents[1]
-SOURCES: tuple[str, ...] = (
+SOURCES = (
     "*.md",
     "data/README.md",
     "docs/**/*.md",
     "docs/**/images/*",
     "docs/site.*",
+    "leaderboard-cases/*",
 )
-SOURCES += ("leaderboard-cases/*",)
 LINK = re.compile(r"\]\(([\w./-]+)")
 
 

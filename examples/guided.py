@@ -3,6 +3,7 @@
 python examples/guided.py
 """
 
+from copy import deepcopy
 from functools import partial
 from typing import Any
 
@@ -21,8 +22,8 @@ COPIES, ROLLOUT = 32, 8192
 def train(stages: int = 12, stage_steps: int = 98_304, **scoring: Any) -> PPO:
     """The best stage on validation. The keywords are those of `evaluate_policy`."""
     torch.set_num_threads(1)
-    make = partial(gymnasium.make, "edgym/IEEE14-v0", augment=True)
-    envs = DummyVecEnv([lambda: GUIDE(make())] * COPIES)
+    env = gymnasium.make("edgym/IEEE14-v0", augment=True)
+    envs = DummyVecEnv([lambda: GUIDE(deepcopy(env))] * COPIES)  # copies share the weather
     settings: dict[str, Any] = {"n_steps": min(ROLLOUT, stage_steps) // COPIES, "n_epochs": 5}
     settings |= {"batch_size": min(1024, stage_steps), "gamma": 0.9, "gae_lambda": 0.7}
     settings |= {"max_grad_norm": 5.0, "policy_kwargs": {"log_std_init": -1.0}}
