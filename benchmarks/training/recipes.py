@@ -130,8 +130,8 @@ _BY_CASE: dict[tuple[str, str], dict[str, Any]] = {
     | {"tau": 0.01, "target_entropy": -21.0, "reward_factor": 3.0, "penalty_clip": 300_000.0},
     ("ppo", "rts73-uc"): _HOURLY
     | _HOURLY_PPO
-    | {"steps": 16_000_000, "learning_rate": 1e-3, "log_std_init": -0.7}
-    | {"reward_factor": 5.0, "penalty_clip": 40_000.0},
+    | {"steps": 36_000_000, "variants": 47, "width": 128, "learning_rate": 1e-3}
+    | {"gamma": 0.92, "gae_lambda": 0.6, "reward_factor": 5.0, "penalty_clip": 150_000.0},
 }
 
 
