@@ -122,7 +122,7 @@ def evaluate_groups(
             for name, runs in groups.items()
             if out is not None
         }
-        # The first folder keeps all episodes, and is written last, so that any run can resume.
+        # The first folder keeps all episodes, and is published last, so that any run can resume.
         first = next(iter(folders.values()), None)
 
         def check(plans: Sequence[Plan]) -> None:
@@ -132,17 +132,19 @@ def evaluate_groups(
         every = [run for runs in groups.values() for run in runs]
         store = first.checkpoints if first else None
         each = iter(score(every, store=store, on_start=check, **pool))
-        by_group = {name: list(islice(each, len(runs))) for name, runs in groups.items()}
         results = {}
-        for name, scored in reversed(by_group.items()):
+        for name, runs in groups.items():
+            scored = list(islice(each, len(runs)))
             summaries = [result.summary(scored[0]) for result in scored]
             traces = [[episode.trace for episode in result.episodes] for result in scored]
             cases = [result.case for result in scored]
             if folders:
                 summaries = folders[name].write(summaries, traces, cases)
-                print(f"written to {folders[name].path}", file=sys.stderr)
             results[name] = Results(map(PolicyResult, summaries, traces, cases))
-    return {name: results[name] for name in groups}
+        for folder in reversed(folders.values()):
+            folder.publish()
+            print(f"written to {folder.path}", file=sys.stderr)
+    return results
 
 
 def named(policy: Any, kind: str = "policy") -> dict[str, Any]:

@@ -68,11 +68,10 @@ class OutputFolder:
         traces: Sequence[Sequence[Trace]],
         cases: Sequence[Case | None],
     ) -> list[dict[str, Any]]:
-        """Write each policy's summary and episodes. Returns the summaries with the files' paths."""
+        """Write the policies' files aside. Returns the summaries with their final paths."""
         from benchmarks.reports import plots
 
         self._refuse_earlier_result()
-        # All is written aside first, so that a full disk leaves an earlier result as it was.
         aside, written = self._aside, []
         shutil.rmtree(aside, ignore_errors=True)
         policies = zip(summaries, traces, cases, self._stems, strict=True)
@@ -84,18 +83,21 @@ class OutputFolder:
             files = {"trace_sha256": sha256(trace), "trace": trace.name, "picture": picture.name}
             written.append({**summary, **files})
         write_json(aside / RESULT_FILE, {"format": written[0]["format"], "results": written})
+        return [with_paths(summary, self.path) for summary in written]
+
+    def publish(self) -> None:
+        """Move the written files into place. Until then, an earlier result stays as it was."""
         for name in self._earlier_files():
             (self.path / name).unlink(missing_ok=True)
         if self._overwrite:
             analysis_files.discard(self.path / analysis_files.FOLDER)
         for name in self._names():
-            (aside / name).replace(self.path / name)
-        aside.rmdir()
+            (self._aside / name).replace(self.path / name)
+        self._aside.rmdir()
         discard(self.checkpoints)
         if not self._was_empty:  # else it is the user's
             with suppress(OSError):  # it stays if it holds something of the user's
                 self.checkpoints.rmdir()
-        return [with_paths(summary, self.path) for summary in written]
 
     def _names(self) -> list[str]:
         """The result comes last: once it is there, all that it names is."""

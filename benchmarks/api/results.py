@@ -148,6 +148,7 @@ class Results(Mapping[str, PolicyResult]):
             output.refuse_other_episodes([])
             traces, cases = zip(*((r._episodes, r._pictured()) for r in self.values()), strict=True)
             output.write(self._summaries(), traces, cases)
+            output.publish()
 
     def report(
         self, path: str | Path | None = None, *, case: str | Path | Case | None = None

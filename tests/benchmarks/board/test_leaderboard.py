@@ -42,6 +42,7 @@ def results():
 def run_folder(results, tmp_path_factory):
     out = OutputFolder(tmp_path_factory.mktemp("run"), ["first", "second"], overwrite=False)
     out.write(*zip(*((each.summary(), [each.trace], each.case) for each in results), strict=True))
+    out.publish()
     return out.path
 
 

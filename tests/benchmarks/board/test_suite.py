@@ -123,7 +123,7 @@ def test_an_interrupted_suite_resumes(tmp_path, monkeypatch, capsys):
     for _ in range(2):
         with pytest.raises(KeyboardInterrupt):
             evaluate_suite("myopic", out=tmp_path, **SHORT)
-    results = evaluate_suite("myopic", out=tmp_path, overwrite=True, **SHORT)
+    results = evaluate_suite("myopic", out=tmp_path, **SHORT)
     assert capsys.readouterr().err.count("5 episodes were kept") == 2
     for case in SUITE:
         assert load_results(tmp_path / case).summary.equals(results[case].summary)
