@@ -189,6 +189,18 @@ def test_the_page_says_how_sure_the_ranking_is(tmp_path):
     assert re.findall(r"^\| (\d) \| \d \| \w \|", text, re.M) == list("111122")
 
 
+def test_a_ranking_whose_halves_disagree_is_coarse(tmp_path):
+    # One week reverses the order of a, b and c: three pairs always flip, and d's three never do.
+    weather, storm = 1000 + 100 * np.arange(8.0), np.array([-7, *[1] * 7])
+    for name, more in ("a", 0), ("b", storm), ("c", 2 * storm), ("d", 200 + 3 * storm):
+        entry(name, weather + more).write(tmp_path)
+    assert leaderboard(tmp_path) == 0
+    assert (
+        "## ieee14\n\n**This ranking is coarse.** In 8 weeks, 50% of the pairs are told apart. "
+        "Kendall's τ is 0.00."
+    ) in (tmp_path / "leaderboard.md").read_text(encoding="utf-8")
+
+
 def test_a_page_of_the_user_is_kept(tmp_path, capsys):
     entry("mine", [1, 2]).write(tmp_path)
     (tmp_path / "leaderboard-cases").mkdir()
