@@ -107,6 +107,8 @@ def _installed(name: str) -> ModuleSpec | None:
 def imports(code: CodeType, package: str | None) -> Iterator[str]:
     """The full names that the code imports, inside its functions too. Some may be no modules."""
     for block in blocks(code):
+        if dis.opmap["IMPORT_NAME"] not in block.co_code:  # disassembling is slow
+            continue
         steps = [step for step in dis.get_instructions(block) if step.opname != "EXTENDED_ARG"]
         for level, names, step in zip(steps, steps[1:], steps[2:], strict=False):
             if step.opname == "IMPORT_NAME":
