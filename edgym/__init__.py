@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from edgym.io.case.folder import load_case
     from edgym.io.new_case.build import new_case
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Action",
     "Case",

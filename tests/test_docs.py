@@ -9,6 +9,7 @@ from urllib.parse import unquote
 import numpy as np
 import pytest
 
+from benchmarks import baselines
 from benchmarks.board.entry import ENTRIES
 from benchmarks.reports.formatting import dollars
 from tests import in_process
@@ -133,7 +134,12 @@ def test_the_readmes_results_are_the_leaderboards():
     table = readme.split("## Results")[1].split("\n\n")[2].replace("`", "").splitlines()
     header, _, *rows = ([cell.strip() for cell in line.strip("|").split("|")] for line in table)
     assert len(rows) > 5
-    for policy, _, *costs in rows:
-        assert costs == [dollars(mean_cost(case, policy)) for case in header[2:]], policy
+    suite = baselines().groupby("policy").suite_score.first().sort_values(ascending=False)
+    shown = [policy for policy, *_ in rows]
+    assert shown == [policy for policy in suite.index if policy in shown]
+    assert shown[:4] == list(suite.index[:4])
+    for policy, _, score, *costs in rows:
+        assert score == f"**{suite[policy]:z.1f}**", policy
+        assert costs == [dollars(mean_cost(case, policy)) for case in header[3:]], policy
     saving = 1 - mean_cost("ieee14", "rob_dus") / mean_cost("ieee14", "la_ed")
     assert f"robust dispatch costs **{saving:.1%} less**" in readme

@@ -19,7 +19,6 @@ from edgym.files import slug, write_json
 
 FORMAT = 3  # 2 adds `first_day_cost`, and 3 the operating cost and `lower_bound`
 ENTRIES = Path(__file__).with_name("entries")
-INCOMPLETE = ("rts73-uc",)  # cases on which only some shipped policies are entered
 RERUN, REPLAYED, BOUND = "rerun", "replayed", "bound"
 
 

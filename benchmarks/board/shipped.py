@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.board.entry import BOUND, INCOMPLETE, REPLAYED, RERUN, Entry, Scored, read_entries
+from benchmarks.board.entry import BOUND, REPLAYED, RERUN, Entry, Scored, read_entries
 from benchmarks.execution.sources import gather
 from benchmarks.execution.specs import parse_spec
 from benchmarks.reports.formatting import warn_of_caps
@@ -141,7 +141,7 @@ def verify(
     for case in cases:
         entries = {e.name: e for e in read_entries(folder, case).values() if e.status != REPLAYED}
         specs = shipped_specs(case, names)
-        for name in names or (entries if case in INCOMPLETE else {**specs, **entries}):
+        for name in names or {**specs, **entries}:
             entry = entries.get(name)
             if specs.get(name, []) != [run.policy for run in (entry.runs if entry else [])]:
                 fault = "its entry is not for what is shipped" if entry else "it has no entry"

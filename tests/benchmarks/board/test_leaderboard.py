@@ -243,7 +243,7 @@ def test_with_batteries_the_page_shows_operating_cost_or_a_dash(tmp_path):
         assert re.search(rf"\| {name} \| {shown} \| [^|]+ \| {unused:.1%} \|", text)
 
 
-def test_the_page_opens_with_all_cases_and_follows_ranks_into_unseen_weather(tmp_path):
+def test_the_page_shows_all_cases_and_follows_ranks_into_unseen_weather(tmp_path):
     costs = {"ieee118": (10, 20, 30), "ieee118-sites": (35, 25, 45)}
     for case, each in costs.items():
         for name, cost in zip(("rule", "rob_dus", "la_ed"), each, strict=True):

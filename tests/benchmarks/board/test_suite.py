@@ -63,7 +63,7 @@ def test_weeks_and_seeds_that_cases_share_are_resampled_together(monkeypatch):
     assert apart == approx(2 * 1.96 * np.sqrt(2 * seeds.var() / 5) / 5, rel=0.08)
 
 
-def test_the_page_ranks_by_suite_score_and_then_those_that_lack_a_case(tmp_path):
+def test_the_page_opens_with_the_suite_scores_and_then_those_that_lack_a_case(tmp_path):
     for name, scores in {"part": [99, 98], "low": [10] * 5, "high": [50, 60, 70, 80, 90]}.items():
         for case, score in zip(SUITE, scores, strict=False):
             like = read_entry(ENTRIES / case / "myopic.json")
@@ -72,11 +72,12 @@ def test_the_page_ranks_by_suite_score_and_then_those_that_lack_a_case(tmp_path)
             run = replace(like.runs[0], weekly=weekly | {"storage_cost_mean": weekly["cost_mean"]})
             replace(like, name=name, status=REPLAYED, runs=[run]).write(tmp_path)
     assert main(["leaderboard", "--entries", str(tmp_path)]) == 0
-    assert (
+    blocks = (tmp_path / "leaderboard.md").read_text(encoding="utf-8").split("\n\n")
+    assert next(block for block in blocks if block.startswith("|")).endswith(
         "| high | 70.0 | 70.0 to 70.0 | 50.0 | 60.0 | 70.0 | 80.0 | 90.0 |\n"
         "| low | 10.0 | 10.0 to 10.0 | 10.0 | 10.0 | 10.0 | 10.0 | 10.0 |\n"
-        "| part | - | - | 99.0 | 98.0 | - | - | - |\n"
-    ) in (tmp_path / "leaderboard.md").read_text(encoding="utf-8")
+        "| part | - | - | 99.0 | 98.0 | - | - | - |"
+    )
     assert (tmp_path / "leaderboard-cases/suite.png").is_file()
 
 
