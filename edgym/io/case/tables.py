@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +17,7 @@ from edgym.io.series.hints import Hints, listing
 from edgym.io.series.numbers import decimal_mark, open_to_doubt, proven_marks, to_numbers
 from edgym.io.series.spellings import plain_name
 from edgym.io.series.table.build import to_table
-from edgym.io.series.text import read_text
+from edgym.io.series.text import as_text, read_bytes
 from edgym.io.series.times.stamps import Stamps, counted_stamps, read_stamps
 
 _LARGEST = 1e15
@@ -54,7 +54,9 @@ class Folder:
         """`optional` is None for a series, whose other columns have names of the user's choice."""
         shipped = name.startswith("edgym:")
         path = self.data / name.removeprefix("edgym:") if shipped else self.path / name
-        table = to_table(read_text(path, self.hints), expect=required).without_surplus()
+        # The hints are about the case's own files.
+        parse, hints = (_parse_shipped, Hints()) if shipped else (_parse, self.hints)
+        table = parse(read_bytes(path), str(path), hints, *required)
         hidden = {column: f"own {column}" for column in optional or () if column in self.unread}
         optional = optional and [column for column in optional if column not in hidden]
         known = {plain_name(name): name for name in [*required, *(optional or ("usable",))]}
@@ -187,6 +189,13 @@ class Sheet:
         row = int(cells.equals(doubtful).argmax())
         fix = f"Name the decimal mark with {hints.flag('decimal')}"
         raise self.table.fault(row, column, f"has {doubtful} a decimal or a thousands mark? {fix}")
+
+
+def _parse(content: bytes, source: str, hints: Hints, *required: str) -> Table:
+    return to_table(as_text(content, source, hints), expect=required).without_surplus()
+
+
+_parse_shipped = lru_cache(maxsize=3)(_parse)  # many cases share these files, and they are long
 
 
 def _unguarded(text: str) -> str:

@@ -37,13 +37,8 @@ class Text:
     encoding: str | None  # None for a workbook, whose cells are joined by tabs
 
 
-def read_text(path: Path, hints: Hints) -> Text:
-    """The content of a text file or of a workbook's sheet, which may be in a gzip or zip file."""
-    return as_text(read_bytes(path), str(path), hints)
-
-
 def as_text(data: bytes, source: str, hints: Hints) -> Text:
-    """The same, for a file's unpacked content."""
+    """The text of a file's unpacked content, which may be a workbook."""
     if data.startswith((b"PK\x03\x04", XLS)):
         return Text(source, sheet_as_text(data, source, hints), None)
     return Text(source, *decode(data, source, hints.encoding))

@@ -117,7 +117,11 @@ def test_tables_saved_in_another_locale_give_the_same_case(original, tmp_path, s
         with path.open("w", encoding=encoding, newline="") as file:
             rows = [list(table), *table.to_numpy().tolist(), [""] * table.shape[1]]
             csv.writer(file, delimiter=separator).writerows([*row, ""] for row in rows)
-    assert load_case(folder).digest == load_case("ieee118" if shipped else source).digest
+    digest = load_case("ieee118" if shipped else source).digest
+    assert load_case(folder).digest == digest
+    with (folder / "case.toml").open("a", encoding="utf-8") as file:  # not meant for shipped wind
+        file.write(f'\n[tables]\nencoding = "{encoding}"\ndecimal = "{decimal}"\n')
+    assert load_case(folder).digest == digest
 
 
 @pytest.mark.parametrize(
