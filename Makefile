@@ -12,7 +12,7 @@ unexport PYTHONDONTWRITEBYTECODE
 PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
 	$(BIN)/python -m pytest -n auto --maxprocesses 8 --dist worksteal --durations 10 $(TESTS)
 
-.PHONY: run dev test pytest docs pictures lint format versions lowest lowest-speed newest
+.PHONY: run dev test entries pytest docs pictures lint format versions lowest lowest-speed newest
 
 # The main job. For another, try: make run ARGS="--policy la_ed --weeks 5"
 run: $(VENV)/.run
@@ -21,7 +21,9 @@ run: $(VENV)/.run
 dev: $(VENV)/.dev
 
 test: $(VENV)/.dev
-	$(MAKE) --jobs 2 lint pytest
+	$(MAKE) --jobs 2 pytest lint entries
+
+entries: $(VENV)/.dev
 	$(BIN)/edgym leaderboard check
 	$(BIN)/edgym leaderboard verify --quick
 

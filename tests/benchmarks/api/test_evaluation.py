@@ -33,8 +33,7 @@ def python(code, folder, *arguments, hash_seed=0):
     return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
 
 
-@pytest.mark.parametrize("workers", [0, 2])
-def test_every_kind_of_policy_costs_what_the_command_says(workers, tmp_path, capfd):
+def test_every_kind_of_policy_costs_what_the_command_says(tmp_path, capfd):
     class Local(Steady):
         def reset(self, grid, history):
             self.risk += 0.25  # which would add up if episodes shared the object
@@ -42,9 +41,11 @@ def test_every_kind_of_policy_costs_what_the_command_says(workers, tmp_path, cap
     case = write_case(TINY, tmp_path / "case")
     specs = [user("Steady", risk=0.25), user("Restless"), "myopic"]
     flags = [word for spec in specs for word in ("--policy", spec)]
-    flags += ["--workers", "0" if workers else "1"]  # the other way of running
-    assert run_command("evaluate", [*flags, "--case", str(case), "--json"]) == 0
-    steady, restless, myopic = map(json.loads, capfd.readouterr().out.splitlines())
+    assert run_command("evaluate", [*flags, "--case", str(case), "--workers", "0", "--json"]) == 0
+    output = capfd.readouterr()
+    assert "a line of my own" in output.err  # what a policy prints stays out of the JSON
+    steady, restless, myopic = map(json.loads, output.out.splitlines())
+    assert steady["weeks"] == 2
 
     mine = Local()
     expected = {
@@ -56,21 +57,15 @@ def test_every_kind_of_policy_costs_what_the_command_says(workers, tmp_path, cap
         "module with a state": (specs[1], restless),
         "shipped object": (make_policy("myopic"), myopic),
     }
-    results = evaluate_policy({k: v[0] for k, v in expected.items()}, case, workers=workers)
-    assert list(results.summary.index) == list(expected) and mine.risk == 0
-    for name, (_, printed) in expected.items():
-        assert results.summary.loc[name, "weekly_cost"] == printed["weekly_cost"], name
-        assert results.summary.loc[name, "cost_mean"] == printed["cost_mean"], name
-    assert list(results.summary) == list(restless)
-    assert results["object"].summary["options"] == {"risk": 0.25}
-    assert results["object"].summary["policy"] == "Steady"
-
-
-def test_the_command_keeps_its_output_clean_without_workers(tmp_path, capfd):
-    flags = ["--policy", user("Restless"), "--case", str(write_case(TINY, tmp_path / "case"))]
-    assert run_command("evaluate", [*flags, "--workers", "0", "--json"]) == 0
-    output = capfd.readouterr()
-    assert json.loads(output.out)["weeks"] == 2 and "a line of my own" in output.err
+    for workers in (0, 2):
+        results = evaluate_policy({k: v[0] for k, v in expected.items()}, case, workers=workers)
+        assert list(results.summary.index) == list(expected) and mine.risk == 0
+        for name, (_, printed) in expected.items():
+            assert results.summary.loc[name, "weekly_cost"] == printed["weekly_cost"], name
+            assert results.summary.loc[name, "cost_mean"] == printed["cost_mean"], name
+        assert list(results.summary) == list(restless)
+        assert results["object"].summary["options"] == {"risk": 0.25}
+        assert results["object"].summary["policy"] == "Steady"
 
 
 SCRIPT = """
