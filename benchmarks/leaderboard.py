@@ -171,8 +171,12 @@ def _verify(arguments: Namespace) -> int:
     for holds, line in checks:
         print(f"{'ok  ' if holds else 'FAIL'} {line}")
     failed = sum(not holds for holds, _ in checks)
-    fix = ". If the change is meant, run 'edgym leaderboard rebuild'" if failed else ""
-    print(f"{len(checks) - failed} of {len(checks)} hold within {arguments.tolerance:.2%}{fix}")
+    print(f"{len(checks) - failed} of {len(checks)} hold within {arguments.tolerance:.2%}")
+    if failed:
+        print(
+            "If the change is meant, run 'edgym leaderboard rebuild'. On another processor, "
+            "rounding alone can move a whole week by several percent: raise --tolerance there"
+        )
     return int(failed > 0)
 
 

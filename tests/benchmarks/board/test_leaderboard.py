@@ -343,3 +343,4 @@ def test_rebuilt_entries_verify_until_they_are_wrong(tmp_path):
     assert "FAIL ieee14 la_ed: it has no entry" in done.stdout
     assert "FAIL ieee14 myopic: episode 0 costs" in done.stdout
     assert "ok   ieee14 clairvoyant" in done.stdout
+    assert "1 of 3 hold" in done.stdout and "raise --tolerance" in done.stdout
