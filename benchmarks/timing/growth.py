@@ -1,5 +1,6 @@
 """How the time and memory of `rob_dus` grow with the grid, the horizon, the farms and the weeks."""
 
+import operator
 import pickle
 import sys
 import tempfile
@@ -10,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.execution.workers import Call, Worker
-from benchmarks.scoring.runner import Run, score
+from benchmarks.execution.workers import TIME_LIMIT, Call, Worker
+from benchmarks.scoring.runner import Run, keeping_workers, local_runner, score
 from benchmarks.timing.clock import progress
 from benchmarks.timing.tables import Table, three_digits
 from benchmarks.timing.workloads import peak_mb
@@ -111,18 +112,12 @@ def measure(name: str, runs: Mapping[int, Run]) -> dict[int, Usage]:
 
 def usage(case: Case, run: Run) -> Usage:
     """Make the run as `evaluate` does, with one worker."""
-    import resource
-
-    (result,) = score([replace(run, case=case)], workers=1)
-    per_mb = 1e6 if sys.platform == "darwin" else 1e6 / 1024
-    # On Linux `getrusage` starts at the peak of the process that started this one.
-    main = peak_mb() or resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / per_mb
-    return Usage(
-        1e3 * result.metrics["cpu_seconds_per_decision"],
-        resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / per_mb,
-        main,
-        sum(array.nbytes for array in vars(result.trace).values()) / 1e6,
-    )
+    with keeping_workers(), local_runner(1, TIME_LIMIT) as in_worker:
+        (result,) = score([replace(run, case=case)], workers=1)
+        # A call's function is given its case, which here is `peak_mb`.
+        ((_, worker),) = in_worker([Call(operator.call, pickle.dumps(peak_mb), (), str)])
+    trace = sum(array.nbytes for array in vars(result.trace).values()) / 1e6
+    return Usage(1e3 * result.metrics["cpu_seconds_per_decision"], worker, peak_mb(), trace)
 
 
 def _table(name: str, used: Mapping[int, Usage], note: str) -> Table:

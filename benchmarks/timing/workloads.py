@@ -78,10 +78,15 @@ def decisions(case: edgym.Case, name: str, options: dict[str, float]) -> Round:
     return lambda steps: tuple(np.sum(list(islice(running, steps)), axis=0))
 
 
-def peak_mb() -> float | None:
-    """The most resident memory that this process has had, where Linux tells it."""
+def peak_mb() -> float:
+    """The most resident memory that this process has had. It is 0 unless on Linux or macOS."""
+    if sys.platform == "darwin":
+        import resource
+
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    # On Linux `getrusage` starts at the peak of the process that started this one.
     if not (status := Path("/proc/self/status")).exists():
-        return None
+        return 0.0
     return int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
 

@@ -92,6 +92,12 @@ def test_memory_is_that_of_the_run_and_not_of_the_process_that_measures():
     assert max(used.main_mb, used.worker_mb) < ballast.nbytes / 1e6
 
 
+def test_a_workers_memory_is_not_that_of_the_process_that_starts_it():
+    ballast = np.ones(500_000_000 // 8)
+    used = growth.usage(tiny_case(), Run("myopic", weeks=1, episode_steps=5))
+    assert 20 < used.worker_mb < ballast.nbytes / 1e6 < used.main_mb
+
+
 def test_a_baseline_runs_its_own_code_on_the_cases_that_it_has(tmp_path):
     for package in ("edgym", "policies"):
         shutil.copytree(HERE / package, tmp_path / package)
