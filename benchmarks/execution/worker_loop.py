@@ -1,5 +1,6 @@
 """The inside of a worker: takes calls from standard input and answers on standard output."""
 
+import gc
 import os
 import pickle
 import queue
@@ -76,6 +77,9 @@ def worker_loop() -> None:
         with lock:
             busy.clear()
             send(*answer)
+        # An episode's models lie in cycles of few objects, so many would pile up before Python
+        # collects. The oldest generation is left out: it holds the libraries, and is slow.
+        gc.collect(1)
 
 
 def _listen(calls: IO[bytes], inbox: queue.SimpleQueue[Any]) -> None:

@@ -15,6 +15,7 @@ from benchmarks.timing.clock import take_turns
 from benchmarks.timing.tables import Table, speed_up, three_digits
 from edgym.io.case.folder import DATA
 from tests.benchmarks.analysis.runs import steady
+from tests.benchmarks.helpers import user
 from tests.policies.reference import least_worst_cost
 from tests.tiny import floats, tiny_case, triangle
 
@@ -92,10 +93,10 @@ def test_memory_is_that_of_the_run_and_not_of_the_process_that_measures():
     assert max(used.main_mb, used.worker_mb) < ballast.nbytes / 1e6
 
 
-def test_a_workers_memory_is_not_that_of_the_process_that_starts_it():
+def test_a_workers_memory_is_that_of_one_episode_and_not_of_its_parent():
     ballast = np.ones(500_000_000 // 8)
-    used = growth.usage(tiny_case(), Run("myopic", weeks=1, episode_steps=5))
-    assert 20 < used.worker_mb < ballast.nbytes / 1e6 < used.main_mb
+    used = growth.usage(tiny_case(), Run(user("Heavy"), weeks=8, episode_steps=2))
+    assert 100 < used.worker_mb < ballast.nbytes / 1e6 < used.main_mb
 
 
 def test_a_baseline_runs_its_own_code_on_the_cases_that_it_has(tmp_path):

@@ -31,6 +31,13 @@ class Steady:
         return int(observation["step"][0]) - self.first
 
 
+class Heavy(Steady):
+    """Holds 100 MB in a cycle, which only the garbage collector frees."""
+
+    def reset(self, grid, history):
+        self.model = self, np.ones(100_000_000 // 8)
+
+
 class Restless(Steady):
     """Keeps state in its module, draws from the global generators, and prints."""
 
