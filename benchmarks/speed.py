@@ -1,7 +1,7 @@
 """Measure edgym's speed beside other tools or another checkout, and print Markdown tables.
 
 The peers and grids come with the extra 'speed'. A part that lacks one is skipped, and says so. All
-parts take about half an hour; leave the machine alone meanwhile.
+parts take about 15 minutes; leave the machine alone meanwhile.
 """
 
 import os
